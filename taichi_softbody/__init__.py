@@ -1,0 +1,1 @@
+"""Simulate soft-bodied creatures with Taichi and teach them to move."""

@@ -1,0 +1,9 @@
+"""The two kinds of failure that commands report without a traceback."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file or argument, the place and the fix. Commands exit with status 2."""
+
+
+class RunError(RuntimeError):
+    """A run that started and could not finish. Commands exit with status 1."""
