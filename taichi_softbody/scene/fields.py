@@ -1,0 +1,62 @@
+"""The base class and the value types from which the scene schema is made."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, WithJsonSchema
+
+
+class Section(BaseModel):
+    """A part of a scene: checked when made, and frozen."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _plain_number(value: Any) -> Any:
+    """Refuse what pydantic would quietly turn into a number, and unwrap NumPy's scalars."""
+    if isinstance(value, bool | np.bool_ | str):
+        raise ValueError(f"should be a number, not {value!r}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Number = Annotated[float, BeforeValidator(_plain_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
+Vector = tuple[Number, Number, Number]
+Colour = tuple[Fraction, Fraction, Fraction]
+
+
+def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
+    """Annotations for a read-only array, given as nested lists or by NumPy."""
+    whole = dtype is np.int64
+    items = "indices counted from 0" if whole else "finite numbers"
+    wanted = f"should be a list of {items}" if columns is None else f"should be a list of rows of {columns} {items}"
+    row_shape = () if columns is None else (columns,)
+
+    def check(value: Any) -> np.ndarray:
+        try:
+            array = np.array(value)
+        except ValueError:  # rows of unequal length
+            raise ValueError(wanted) from None
+        if array.shape == (0,):
+            array = np.zeros((0, *row_shape), dtype)
+        if array.ndim == 0 or array.shape[1:] != row_shape or array.dtype.kind not in ("iu" if whole else "iuf"):
+            raise ValueError(wanted)
+        bad = np.argwhere(array < 0 if whole else ~np.isfinite(array))
+        if len(bad):
+            raise ValueError(f"{wanted}, but entry {bad[0, 0]} is {array[bad[0, 0]].tolist()}")
+        array = array.astype(dtype)
+        array.flags.writeable = False
+        return array
+
+    return PlainValidator(check), PlainSerializer(np.ndarray.tolist), WithJsonSchema({"type": "array"})
+
+
+Points = Annotated[np.ndarray, *_table(np.float64, 3)]
+Curve = Annotated[np.ndarray, *_table(np.float64, 2)]
+Numbers = Annotated[np.ndarray, *_table(np.float64, None)]
+Indices = Annotated[np.ndarray, *_table(np.int64, None)]
+Triangles = Annotated[np.ndarray, *_table(np.int64, 3)]
+Tets = Annotated[np.ndarray, *_table(np.int64, 4)]
