@@ -1,0 +1,190 @@
+"""The scene: a creature, its nerves, the medium, obstacles, solver settings, a task, a controller and a camera.
+
+SI units, y up, angles in degrees. docs/scenes.md describes each key.
+"""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from taichi_softbody.geometry.body import FibreKind
+from taichi_softbody.scene.fields import (
+    Colour,
+    Count,
+    Curve,
+    Fraction,
+    Indices,
+    NonNegative,
+    Number,
+    Numbers,
+    Points,
+    Positive,
+    Section,
+    Vector,
+)
+from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
+
+FORMAT = 1
+
+SolverMethod = Literal["cholesky", "cg", "jacobi"]
+ExcitationModel = Literal["ap", "cpg", "shared", "independent"]
+
+
+class Material(Section):
+    density: Positive = 1000.0
+    stiffness: Positive = 1.0e5  # k_p of the corotational energy, in Pa
+    volume_stiffness: NonNegative = 4.0e4  # k_v of the volume energy, in Pa
+
+
+class Cord(Section):
+    name: str
+    group: str = "default"
+    points: Points  # 3k + 1 control points of a cubic Bezier spline, proximal end first
+    radius: tuple[Positive, Positive]  # reach at the two ends
+    fibres: FibreKind = "longitudinal"
+
+    @field_validator("points")
+    @classmethod
+    def _is_spline(cls, points: np.ndarray) -> np.ndarray:
+        if len(points) < 4 or len(points) % 3 != 1:
+            raise ValueError(f"a cubic Bezier spline needs 4, 7, 10, ... control points, not {len(points)}")
+        if not np.ptp(points, axis=0).any():
+            raise ValueError("the cord has no length: move its control points apart")
+        return points
+
+
+class Fibres(Section):
+    """Muscle fibres listed one by one, for a body whose cords were embedded elsewhere."""
+
+    tet: Indices
+    actuator: Indices  # counted from the first actuator after the cords' segments
+    direction: Points
+    stiffness: Numbers
+    num_actuators: Count
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if not len(self.tet) == len(self.actuator) == len(self.direction) == len(self.stiffness):
+            raise ValueError("tet, actuator, direction and stiffness should each have one entry per fibre")
+        if (self.actuator >= self.num_actuators).any():
+            raise ValueError(f"actuator {self.actuator.max()} does not exist: raise num_actuators")
+        if (self.stiffness < 0).any() or not self.direction.any(axis=1).all():
+            raise ValueError("every fibre needs a stiffness of 0 or more and a direction other than [0, 0, 0]")
+        return self
+
+
+class Muscles(Section):
+    law: Literal["tension", "length"] = "tension"
+    stiffness: Positive = 5.0e5  # k_m, in Pa
+    falloff: NonNegative = 1.0  # an element at the edge of a cord's reach gets exp(-falloff) of its excitation
+    cords: tuple[Cord, ...] = ()  # after those that the body's generator gives
+    fibres: Fibres | None = None
+
+
+class Creature(Placed):
+    body: BodyShape
+    material: Material = Material()
+    regions: dict[str, Material] = {}  # materials for the body's named regions
+    muscles: Muscles = Muscles()
+    vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
+    pinned: Indices | None = None  # vertices that never move
+    colour: Colour = (0.85, 0.5, 0.38)
+
+
+class Rhythm(Section):
+    """A cord's central pattern (SoftCon eqs. 11 and 12) and its resting propagation (eq. 13)."""
+
+    pulse: Positive = 0.5  # theta 1: the length of the triangular pulse, in s
+    amplitude: Fraction = 0.0  # theta 2
+    period: Positive = 1.0  # theta 3, in s
+    delay: NonNegative = 0.0  # when the first pulse starts, in s
+    alpha: Fraction = 0.8
+    beta: Fraction = 0.2
+    kappa: Annotated[Number, Field(ge=0, le=50)] = 4.0
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.pulse > self.period:
+            raise ValueError(f"the pulse ({self.pulse} s) is longer than the period: make period at least as long")
+        if self.alpha + self.beta > 1 + 1e-9:
+            raise ValueError("alpha + beta is above 1, so the signal would grow without bound: lower one of them")
+        return self
+
+
+class Nerves(Section):
+    model: ExcitationModel = "ap"
+    rhythms: dict[str, Rhythm] = {}  # by cord name or group; a cord with neither has no central pattern
+
+
+class Water(Section):
+    law: Literal["lift", "thrust"] = "lift"
+    density: Positive = 1000.0
+    current: Vector = (0.0, 0.0, 0.0)
+    # The thrust law's coefficients, as rows of (angle of attack, value). The angle is positive on a face that meets
+    # the flow. Drag is symmetric, so its curve covers 0 to 90 degrees.
+    drag: Curve = Field([[0, 0.02], [30, 0.1], [90, 0.25]], validate_default=True)
+    thrust: Curve = Field([[-90, 0], [0, 0], [30, 0.6], [90, 1.0]], validate_default=True)
+
+    @field_validator("drag", "thrust")
+    @classmethod
+    def _is_curve(cls, curve: np.ndarray) -> np.ndarray:
+        if not 1 <= len(curve) <= 8 or (np.diff(curve[:, 0]) <= 0).any() or np.abs(curve[:, 0]).max() > 90:
+            raise ValueError("should be 1 to 8 rows of [angle, value], with angles that rise within -90 to 90")
+        return curve
+
+    @field_validator("drag")
+    @classmethod
+    def _drag_resists(cls, curve: np.ndarray) -> np.ndarray:
+        if (curve < 0).any():
+            raise ValueError("drag is symmetric and resists motion: use angles from 0 to 90 and values of 0 or more")
+        return curve
+
+    @field_validator("thrust")
+    @classmethod
+    def _thrust_resists(cls, curve: np.ndarray) -> np.ndarray:
+        if (curve[:, 0] * curve[:, 1] < 0).any() or abs(np.interp(0, *curve.T)) > 1e-12:
+            raise ValueError(
+                "still water would drive the body: give each value the sign of its angle, and include the row [0, 0]"
+            )
+        return curve
+
+
+class Medium(Section):
+    gravity: Vector = (0.0, -9.81, 0.0)
+    water: Water | None = None
+
+
+class Solver(Section):
+    method: SolverMethod = "cholesky"
+    control_rate: Positive = 30.0  # control steps per second
+    substeps: Count = 8  # implicit Euler steps per control step
+    iterations: Count = 4  # local-global iterations per implicit Euler step
+    inner_iterations: Count = 12  # of CG or Jacobi, per global solve
+    damping: Annotated[Number, Field(gt=0, le=1)] = 0.9999  # scales velocities after each implicit Euler step
+    contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
+
+
+class Controller(Section):
+    policy: Path | None = None  # relative to the scene file; with none, the central pattern plays alone
+
+
+class Camera(Section):
+    distance: Positive = 2.5  # in body lengths
+    azimuth: Number = 20.0  # about +y; at 0 the camera is on the +z side
+    elevation: Annotated[Number, Field(gt=-90, lt=90)] = 15.0
+    follow: bool = True
+    look_at: Vector | None = None  # by default, the creature's centre of mass
+
+
+class Scene(Section):
+    format: Literal[1] = 1
+    description: str = ""
+    creature: Creature
+    nerves: Nerves = Nerves()
+    medium: Medium = Medium()
+    obstacles: tuple[ObstacleShape, ...] = ()
+    solver: Solver = Solver()
+    controller: Controller = Controller()
+    camera: Camera = Camera()
