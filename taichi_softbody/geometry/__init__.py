@@ -1,0 +1,1 @@
+"""Meshes and curves, in NumPy alone."""

@@ -1,0 +1,29 @@
+"""A box of tets and a floor."""
+
+import numpy as np
+
+from taichi_softbody.geometry.body import Body, Surface
+from taichi_softbody.geometry.topology import orient_tets
+
+# A cell as one central tet and four corner tets. A corner's number has the bits x, y, z.
+_FIVE_TETS = np.array([[0, 3, 5, 6], [1, 0, 3, 5], [2, 0, 3, 6], [4, 0, 5, 6], [7, 3, 5, 6]])
+
+
+def make_box(size: tuple[float, float, float], cells: tuple[int, int, int]) -> Body:
+    """A box centred on the origin, with its vertices on a grid whose z index runs fastest.
+
+    Each cell is the mirror image of its neighbours, so the split favours no direction. Along an axis with an even
+    number of cells the whole mesh is mirror-symmetric.
+    """
+    shape = tuple(count + 1 for count in cells)
+    vertices = (np.indices(shape).reshape(3, -1).T / cells - 0.5) * size
+    origins = np.indices(cells).reshape(3, -1, 1, 1)
+    corners = origins + (np.array(np.unravel_index(_FIVE_TETS, (2, 2, 2)))[:, None] ^ (origins % 2))
+    tets = np.asarray(np.ravel_multi_index(tuple(corners), shape)).reshape(-1, 4)
+    return Body(vertices, orient_tets(vertices, tets))
+
+
+def make_floor(size: float) -> Surface:
+    """A square at y = 0, centred on the origin and facing up."""
+    corners = np.array([[-1, 0, -1], [-1, 0, 1], [1, 0, 1], [1, 0, -1]])
+    return Surface(corners * size / 2, np.array([[0, 1, 2], [0, 2, 3]]))
