@@ -3,7 +3,16 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+)
 
 
 class Section(BaseModel):
@@ -60,3 +69,14 @@ Numbers = Annotated[np.ndarray, *_table(np.float64, None)]
 Indices = Annotated[np.ndarray, *_table(np.int64, None)]
 Triangles = Annotated[np.ndarray, *_table(np.int64, 3)]
 Tets = Annotated[np.ndarray, *_table(np.int64, 4)]
+
+
+def _is_spline(points: np.ndarray) -> np.ndarray:
+    if len(points) < 4 or len(points) % 3 != 1:
+        raise ValueError(f"a cubic Bezier spline needs 4, 7, 10, ... control points, not {len(points)}")
+    if not np.ptp(points, axis=0).any():
+        raise ValueError("the spline has no length: move its control points apart")
+    return points
+
+
+Spline = Annotated[Points, AfterValidator(_is_spline)]

@@ -1,21 +1,130 @@
 """The shapes that a scene can name, for its creature and its obstacles. Each builds its mesh."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from taichi_softbody.geometry.body import Body, Surface
-from taichi_softbody.scene.fields import Colour, Indices, NonNegative, Points, Section, Tets, Triangles, Vector
+from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
+from taichi_softbody.geometry.octopus import make_octopus
+from taichi_softbody.geometry.primitives import make_box, make_floor
+from taichi_softbody.geometry.topology import area_vectors, orient_tets, tet_volumes
+from taichi_softbody.geometry.valley import make_valley
+from taichi_softbody.scene.fields import (
+    Colour,
+    Count,
+    Indices,
+    NonNegative,
+    Number,
+    Points,
+    Positive,
+    Section,
+    Spline,
+    Tets,
+    Triangles,
+    Vector,
+)
+
+MAX_BOX_CELLS = 200_000
+_FLAT = 1e-12  # a volume or area this small, relative to the element's extent cubed or squared, is rounding error
+
+
+def _check_indices(indices: np.ndarray, vertices: np.ndarray, item: str) -> None:
+    if not len(indices):
+        raise ValueError(f"is empty: give at least one {item}")
+    beyond = np.argwhere(indices >= len(vertices))
+    if len(beyond):
+        raise ValueError(
+            f"{item} {beyond[0, 0]} names vertex {indices[tuple(beyond[0])]}, but there are only "
+            f"{len(vertices)} vertices: count them from 0"
+        )
+
+
+def _check_not_flat(corners: np.ndarray, sizes: np.ndarray, item: str, measure: str) -> None:
+    extents = np.ptp(corners, axis=1).max(axis=1)
+    flat = np.flatnonzero(sizes <= _FLAT * extents ** (corners.shape[1] - 1))
+    if len(flat):
+        others = f" (nor have {len(flat) - 1} more)" if len(flat) > 1 else ""
+        raise ValueError(f"{item} {flat[0]} has no {measure}{others}: remove it or move its corners apart")
+
+
+class Octopus(Section):
+    """Swims mantle first along +x. Its regions are mantle, head and arms."""
+
+    shape: Literal["octopus"] = "octopus"
+    arm_length: Positive = 0.55
+    arm_radius: Positive = 0.027
+    tip_radius: Positive = 0.008
+    mantle_radius: Positive = 0.095
+    mantle_length: Positive = 0.23
+    spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
+    curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
+    arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
+
+    @model_validator(mode="after")
+    def _in_proportion(self) -> Self:
+        for name, other, low, high in (
+            ("arm_radius", "mantle_radius", 0.2, 0.3),
+            ("tip_radius", "arm_radius", 0.15, 1),
+            ("mantle_length", "mantle_radius", 1.5, 4),
+            ("arm_length", "mantle_radius", 3, 12),
+        ):
+            unit = getattr(self, other)
+            if not low <= round(getattr(self, name) / unit, 9) <= high:
+                raise ValueError(
+                    f"{name} should be {low} to {high} times {other}: "
+                    f"choose a value from {low * unit:.6g} to {high * unit:.6g}"
+                )
+        return self
+
+    def build(self) -> Body:
+        return make_octopus(**self.model_dump(exclude={"shape"}))
+
+
+class Box(Section):
+    shape: Literal["box"] = "box"
+    size: tuple[Positive, Positive, Positive] = (0.2, 0.2, 0.2)
+    cells: tuple[Count, Count, Count] = (4, 4, 4)
+
+    @field_validator("cells")
+    @classmethod
+    def _not_too_many(cls, cells: tuple[int, int, int]) -> tuple[int, int, int]:
+        if math.prod(cells) > MAX_BOX_CELLS:
+            raise ValueError(f"makes {math.prod(cells):,} cells: use at most {MAX_BOX_CELLS:,} in all")
+        return cells
+
+    def build(self) -> Body:
+        return make_box(self.size, self.cells)
 
 
 class TetMesh(Section):
     shape: Literal["tets"] = "tets"
     vertices: Points
-    tets: Tets
+    tets: Tets  # wound either way
     anchors: Indices | None = None
 
+    @field_validator("tets")
+    @classmethod
+    def _is_solid(cls, tets: np.ndarray, info: ValidationInfo) -> np.ndarray:
+        if (vertices := info.data.get("vertices")) is not None:
+            _check_indices(tets, vertices, "tet")
+            _check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
+            unused = np.setdiff1d(np.arange(len(vertices)), tets)
+            if len(unused):
+                raise ValueError(f"vertex {unused[0]} is in no tet, so it has no mass: remove it from vertices")
+        return tets
+
+    @field_validator("anchors")
+    @classmethod
+    def _anchors_exist(cls, anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
+        if anchors is not None and "vertices" in info.data:
+            _check_indices(anchors, info.data["vertices"], "anchor")
+        return anchors
+
     def build(self) -> Body:
-        return Body(self.vertices, self.tets, anchors=self.anchors)
+        return Body(self.vertices, orient_tets(self.vertices, self.tets), anchors=self.anchors)
 
 
 class Placed(Section):
@@ -25,10 +134,68 @@ class Placed(Section):
     rotation: Vector = (0.0, 0.0, 0.0)  # degrees about the fixed x, y and z axes, in that order
 
 
+Opacity = Annotated[Number, Field(gt=0, le=1)]
+
+
 class Obstacle(Placed):
     friction: NonNegative = 0.3  # Coulomb coefficient against the creature
     colour: Colour = (0.55, 0.52, 0.48)
-    opacity: Annotated[float, Field(gt=0, le=1)] = 1.0
+    opacity: Opacity = 1.0
+
+
+class Bottle(Obstacle):
+    """Stands on y = 0 with its mouth up. Radii are measured to the facets."""
+
+    shape: Literal["bottle"] = "bottle"
+    body_radius: Positive = 0.42
+    body_height: Positive = 1.05
+    shoulder_height: Positive = 0.45
+    neck_radius: Positive = 0.088
+    neck_length: Positive = 0.06
+    sides: Annotated[Count, Field(ge=6, le=256)] = 24
+    colour: Colour = (0.6, 0.82, 0.78)
+    opacity: Opacity = 0.25
+
+    @model_validator(mode="after")
+    def _narrows(self) -> Self:
+        if self.neck_radius > self.body_radius:
+            raise ValueError(f"the neck is wider than the body: make neck_radius at most {self.body_radius}")
+        return self
+
+    @property
+    def mouth(self) -> tuple[float, float, float]:
+        """The centre of the lip's rim, before rotation and position are applied."""
+        return 0.0, self.body_height + self.shoulder_height + self.neck_length + LIP_RADIUS * self.neck_radius, 0.0
+
+    def build(self) -> Surface:
+        return make_bottle(**self.model_dump(exclude={"shape", *Obstacle.model_fields}))
+
+
+class Valley(Obstacle):
+    shape: Literal["valley"] = "valley"
+    # Down the middle of the passage from its entrance, half the height above the floor.
+    path: Spline = Field(
+        [[0, 0, 0], [1.2, 0, 0], [1.6, 0, 0.8], [2.6, 0, 0.8], [3.6, 0, 0.8], [4, 0, 0], [5.2, 0, 0]],
+        validate_default=True,
+    )
+    width: Positive = 0.6
+    height: Positive = 0.9
+
+    @model_validator(mode="after")
+    def _can_be_swept(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> Surface:
+        return make_valley(path=self.path, width=self.width, height=self.height)
+
+
+class Floor(Obstacle):
+    shape: Literal["floor"] = "floor"
+    size: Positive = 20.0  # the side of the square
+
+    def build(self) -> Surface:
+        return make_floor(self.size)
 
 
 class TriangleMesh(Obstacle):
@@ -36,9 +203,17 @@ class TriangleMesh(Obstacle):
     vertices: Points
     faces: Triangles
 
+    @field_validator("faces")
+    @classmethod
+    def _is_surface(cls, faces: np.ndarray, info: ValidationInfo) -> np.ndarray:
+        if (vertices := info.data.get("vertices")) is not None:
+            _check_indices(faces, vertices, "triangle")
+            _check_not_flat(vertices[faces], np.linalg.norm(area_vectors(vertices, faces), axis=1), "triangle", "area")
+        return faces
+
     def build(self) -> Surface:
         return Surface(self.vertices, self.faces)
 
 
-BodyShape = TetMesh
-ObstacleShape = TriangleMesh
+BodyShape = Annotated[Octopus | Box | TetMesh, Field(discriminator="shape")]
+ObstacleShape = Annotated[Bottle | Valley | Floor | TriangleMesh, Field(discriminator="shape")]
