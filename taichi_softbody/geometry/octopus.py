@@ -76,8 +76,9 @@ class _Arm:
         return np.array([x + out * np.sin(angle), y + out * np.cos(angle), side]).T
 
     def stations(self, layers: int) -> np.ndarray:
-        """Of the sections. Layers shorten a little more slowly than the arm tapers."""
-        lengths = np.geomspace(*self.radii, layers) ** 0.75
+        """Of the sections. Layers shorten as the arm tapers, so all have the same proportions."""
+        lengths = np.geomspace(*self.radii, layers)
+        lengths[0] *= 0.72  # the crown pinches the root, which would leave slivers in a full-length layer
         return np.concatenate([[0], lengths.cumsum() / lengths.sum()])
 
 
