@@ -1,6 +1,7 @@
 """A bottle: one wall turned about +y, standing on y = 0 and open at the mouth."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from taichi_softbody.geometry.body import Surface
 from taichi_softbody.geometry.topology import fan_faces, tube_faces
@@ -24,7 +25,7 @@ def make_bottle(
     neck_top = body_height + shoulder_height + neck_length
     quarter = np.linspace(0, np.pi / 2, 4)
     rise = np.linspace(0, 1, _SHOULDER_BANDS + 1)
-    outline = [
+    outline: list[tuple[ArrayLike, ArrayLike]] = [
         (body_radius - heel * (1 - np.sin(quarter)), heel * (1 - np.cos(quarter))),
         ([body_radius], [(heel + body_height) / 2]),
         (
@@ -33,7 +34,7 @@ def make_bottle(
         ),
         (neck_radius + lip * (1 - np.cos(quarter)), neck_top + lip * np.sin(quarter)),
     ]
-    radii, heights = np.concatenate(outline, axis=1)[..., None]
+    radii, heights = np.hstack([np.array(part) for part in outline])[..., None]
     radii = radii / np.cos(np.pi / sides)
     angles = 2 * np.pi * np.arange(sides) / sides
     wall = np.stack(np.broadcast_arrays(radii * np.cos(angles), heights, radii * np.sin(angles)), axis=-1)

@@ -1,5 +1,6 @@
 """The base class and the value types from which the scene schema is made."""
 
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -37,6 +38,14 @@ Vector = tuple[Number, Number, Number]
 Colour = tuple[Fraction, Fraction, Fraction]
 
 
+def _array_of_numbers(value: Any) -> np.ndarray:
+    """Look at the entries first: NumPy would read true as 1, and pad every entry to the length of any text."""
+    entries = np.array(value, dtype=object).ravel()
+    if any(isinstance(entry, bool) or not isinstance(entry, Real) for entry in entries):
+        raise ValueError("not a regular table of numbers")
+    return np.array(value)
+
+
 def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
     """Annotations for a read-only array, given as nested lists or by NumPy."""
     whole = dtype is np.int64
@@ -46,8 +55,8 @@ def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
 
     def check(value: Any) -> np.ndarray:
         try:
-            array = np.array(value)
-        except ValueError:  # rows of unequal length
+            array = np.array(value) if isinstance(value, np.ndarray) else _array_of_numbers(value)
+        except ValueError:
             raise ValueError(wanted) from None
         if array.shape == (0,):
             array = np.zeros((0, *row_shape), dtype)

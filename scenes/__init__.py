@@ -1,0 +1,1 @@
+"""The shipped scenes. This file lets an editable install find them."""

@@ -1,0 +1,47 @@
+"""Where each value of a scene was written."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from taichi_softbody.errors import InputError
+
+Keys = tuple[str | int, ...]
+
+
+class Place(NamedTuple):
+    """The line of a value, and the places of the values inside it."""
+
+    line: int
+    inside: dict[str | int, "Place"]
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    root: Place = field(repr=False)
+
+    def line(self, keys: Keys) -> int:
+        """For a value left to its default, the line of the nearest section that the file does have."""
+        place = self.root
+        for key in keys:
+            if key not in place.inside:
+                break
+            place = place.inside[key]
+        return place.line
+
+    def error(self, keys: Keys, message: str) -> InputError:
+        return located_error(self.path, self.line(keys), keys, message)
+
+
+def located_error(path: Path, line: int, keys: Keys, message: str) -> InputError:
+    return InputError(f"{path}, line {line}: {keyed(keys, message)}")
+
+
+def keyed(keys: Keys, message: str) -> str:
+    return f"{key_path(keys)}: {message}" if keys else message
+
+
+def key_path(keys: Keys) -> str:
+    """As in `obstacles[0].position`."""
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
