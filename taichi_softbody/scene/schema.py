@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from taichi_softbody.geometry.body import FibreKind
 from taichi_softbody.scene.fields import (
@@ -22,9 +22,11 @@ from taichi_softbody.scene.fields import (
     Points,
     Positive,
     Section,
+    Spline,
     Vector,
 )
 from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
+from taichi_softbody.scene.source import Source
 
 FORMAT = 1
 
@@ -38,21 +40,20 @@ class Material(Section):
     volume_stiffness: NonNegative = 4.0e4  # k_v of the volume energy, in Pa
 
 
+class RegionMaterial(Section):
+    """What is left out stays as in the creature's material."""
+
+    density: Positive | None = None
+    stiffness: Positive | None = None
+    volume_stiffness: NonNegative | None = None
+
+
 class Cord(Section):
     name: str
     group: str = "default"
-    points: Points  # 3k + 1 control points of a cubic Bezier spline, proximal end first
+    points: Spline  # proximal end first
     radius: tuple[Positive, Positive]  # reach at the two ends
     fibres: FibreKind = "longitudinal"
-
-    @field_validator("points")
-    @classmethod
-    def _is_spline(cls, points: np.ndarray) -> np.ndarray:
-        if len(points) < 4 or len(points) % 3 != 1:
-            raise ValueError(f"a cubic Bezier spline needs 4, 7, 10, ... control points, not {len(points)}")
-        if not np.ptp(points, axis=0).any():
-            raise ValueError("the cord has no length: move its control points apart")
-        return points
 
 
 class Fibres(Section):
@@ -78,6 +79,7 @@ class Fibres(Section):
 class Muscles(Section):
     law: Literal["tension", "length"] = "tension"
     stiffness: Positive = 5.0e5  # k_m, in Pa
+    strength: dict[str, NonNegative] = {}  # factors on the stiffness, by cord name or group
     falloff: NonNegative = 1.0  # an element at the edge of a cord's reach gets exp(-falloff) of its excitation
     cords: tuple[Cord, ...] = ()  # after those that the body's generator gives
     fibres: Fibres | None = None
@@ -86,7 +88,7 @@ class Muscles(Section):
 class Creature(Placed):
     body: BodyShape
     material: Material = Material()
-    regions: dict[str, Material] = {}  # materials for the body's named regions
+    regions: dict[str, RegionMaterial] = {}
     muscles: Muscles = Muscles()
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     pinned: Indices | None = None  # vertices that never move
@@ -188,3 +190,5 @@ class Scene(Section):
     solver: Solver = Solver()
     controller: Controller = Controller()
     camera: Camera = Camera()
+
+    _source: Source | None = PrivateAttr(None)  # the file, for errors found after loading
