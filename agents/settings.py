@@ -1,0 +1,84 @@
+"""The learner's settings and their presets. docs/training.md describes each key."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, field_validator
+
+from taichi_softbody.errors import InputError
+from taichi_softbody.scene.fields import Count, Fraction, NonNegative, Number, Positive, Section
+
+
+class Settings(Section):
+    num_envs: Annotated[Count, Field(le=65536)] = 64
+    rollout_steps: Annotated[Count, Field(le=65536)] = 64  # per environment, between updates
+    stagger_steps: Annotated[int, Field(ge=0, le=10**6, strict=True)] = 300
+
+    hidden: tuple[Annotated[Count, Field(le=4096)], ...] = Field(default=(128, 128), max_length=16)
+    initial_log_std: Annotated[Number, Field(ge=-10, le=2)] = -0.7
+    observation_clip: Positive = 5.0
+
+    gamma: Fraction = 0.98
+    gae_lambda: Fraction = 0.95
+    epochs: Count = 5
+    minibatch: Count = 512
+    learning_rate: Annotated[Positive, Field(le=1)] = 3e-4
+    final_learning_rate_fraction: Fraction = 0.1
+    clip: Positive = 0.2
+    target_kl: Positive | None = None
+    max_gradient_norm: Positive = 1.0
+
+    entropy_weight: NonNegative = 0.0
+    bound_weight: NonNegative = 0.01
+    smoothness_weight: NonNegative = 0.01
+
+    @field_validator("hidden", mode="before")
+    @classmethod
+    def _one_width_is_one_layer(cls, hidden: Any) -> Any:
+        return (hidden,) if isinstance(hidden, int) else hidden
+
+    @property
+    def batch(self) -> int:
+        return self.num_envs * self.rollout_steps
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with these keys changed."""
+        keys = list(type(self).model_fields)
+        for key in changes:
+            if key not in keys:
+                close = difflib.get_close_matches(key, keys, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(keys)}."
+                raise InputError(f"there is no setting {key!r}. {hint}")
+        try:
+            return self.model_validate(self.model_dump() | dict(changes))
+        except ValidationError as error:
+            first = error.errors()[0]
+            key, reason = str(first["loc"][0]), first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            raise InputError(f"the setting {key} cannot be {changes[key]!r}: {reason}.") from None
+
+
+PRESETS = {
+    "default": Settings(),
+    # Min et al. 2019, section 4 and table 2. The paper has no schedule and no extra losses.
+    "paper": Settings(
+        num_envs=16,
+        rollout_steps=32,
+        hidden=(128, 128, 128),
+        gamma=0.95,
+        gae_lambda=0.95,
+        epochs=10,
+        minibatch=64,
+        learning_rate=1e-5,
+        final_learning_rate_fraction=1.0,
+        clip=0.2,
+        bound_weight=0.0,
+        smoothness_weight=0.0,
+    ),
+}
+
+
+def preset_settings(name: str) -> Settings:
+    if name not in PRESETS:
+        raise InputError(f"there is no preset {name!r}. Choose from {', '.join(PRESETS)}.")
+    return PRESETS[name]

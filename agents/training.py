@@ -1,0 +1,258 @@
+"""A training run from start to end: begin or resume it, alternate rollouts with updates, and keep it safe on disk."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import flatdim
+from gymnasium.vector import VectorEnv
+from threadpoolctl import threadpool_limits
+
+from taichi_softbody.agents.policy import Policy, load_policy
+from taichi_softbody.agents.ppo import Learner, untrained_policy
+from taichi_softbody.agents.progress import Watcher
+from taichi_softbody.agents.provenance import differences, scene_summary
+from taichi_softbody.agents.rollout import Collector
+from taichi_softbody.agents.run_directory import (
+    CHECKPOINT,
+    POLICY,
+    Budget,
+    Checkpoint,
+    Record,
+    claiming,
+    load_checkpoint,
+)
+from taichi_softbody.agents.settings import preset_settings
+from taichi_softbody.agents.tensor_file import reporting_damage
+from taichi_softbody.agents.training_log import TrainingLog
+from taichi_softbody.errors import InputError
+
+DEFAULT_BUDGET = Budget(minutes=20)
+CURVE_SECONDS = 120.0  # drawing is too slow to do at every checkpoint
+INHERITED_ROLLOUTS = 100  # the least that a loaded normalisation weighs, so that a new scene shifts it slowly
+MOST_LEARNER_THREADS = 4  # the networks are too small to share among more
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user asked for. Whatever is left out takes its default, or on resuming, its stored value."""
+
+    scene: str = ""  # its name
+    scene_data: Mapping[str, Any] = field(default_factory=dict)  # its JSON dump
+    env_options: Mapping[str, Any] = field(default_factory=dict)  # JSON-able keywords for the environment factory
+    budget: Budget | None = None
+    resume: bool = False
+    init: Path | None = None
+    seed: int | None = None
+    preset: str | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)  # to the preset's settings
+    command: str = ""
+
+
+def train(
+    make_envs: Callable[..., VectorEnv],
+    directory: str | Path,
+    request: Request,
+    *,
+    threads: int | None = None,
+    watcher: Watcher | None = None,
+    checkpoint_seconds: float = 30.0,
+) -> Policy:
+    """Train in `make_envs(num_envs, **env_options)`, which must reset on the same step, and give the final policy."""
+    directory = Path(directory)
+    with ExitStack() as stack:
+        if request.resume:
+            stack.enter_context(claiming(directory, resume=True))
+            checkpoint = load_checkpoint(directory / CHECKPOINT)
+            record = _resumed_record(checkpoint.record, request, directory)
+        else:
+            parent = load_policy(request.init) if request.init else None
+            record = _new_record(request, parent)
+            stack.enter_context(claiming(directory, resume=False))
+
+        envs = stack.enter_context(closing(make_envs(record.settings.num_envs, **record.env_options)))
+        stack.enter_context(_sharing_cores(threads))
+        if request.resume:
+            checkpoint.policy.check_fits(_signature(envs))
+            with reporting_damage(directory / CHECKPOINT, "checkpoint"):
+                learner = Learner(checkpoint.policy, record.settings, checkpoint.rng)
+                learner.load_optimiser_state(checkpoint.optimiser)
+        else:
+            learner = _new_learner(envs, record, parent, keep_std="initial_log_std" not in request.changes)
+
+        run = _Run(directory, record, learner)
+        run.save()  # before any other file, so that whatever a kill leaves behind can be resumed
+        with closing(TrainingLog(directory, record.steps)) as log:
+            run.spend_budget(envs, log, watcher, checkpoint_seconds)
+        return run.policy
+
+
+def _new_record(request: Request, parent: Policy | None) -> Record:
+    settings = preset_settings(request.preset or "default").changed(request.changes)
+    init = None
+    if parent and request.init:
+        if not parent.critic:
+            raise InputError(f"{request.init} holds no critic, so it cannot be fine-tuned. Drop --init.")
+        inherited = {"hidden": parent.hidden, "observation_clip": parent.observation_clip}
+        for key, value in inherited.items():
+            if key in request.changes and getattr(settings, key) != value:
+                raise InputError(f"{request.init} has {key} = {value}, which fine-tuning keeps. Drop --set {key}.")
+        settings = settings.changed(inherited)
+        init = {**parent.record, "file": Path(request.init).name}
+    return Record(
+        scene=request.scene,
+        scene_summary=scene_summary(request.scene_data),
+        env_options=dict(request.env_options),
+        settings=settings,
+        seed=request.seed or 0,
+        budget=request.budget or DEFAULT_BUDGET,
+        command=request.command,
+        init=init,
+    )
+
+
+def _resumed_record(stored: Record, request: Request, directory: Path) -> Record:
+    if changed := differences(stored.scene_summary, scene_summary(request.scene_data)):
+        raise InputError(
+            f"{directory} was trained on a different scene ({stored.scene}): {changed}. Give that scene, "
+            f"or start a new run from this one with --init {directory / POLICY}."
+        )
+    settings = preset_settings(request.preset) if request.preset else stored.settings
+    if stored.init:
+        settings = settings.changed(stored.settings.model_dump(include={"hidden", "observation_clip"}))
+    init = (stored.init or {}).get("file")
+    before = {**stored.settings.model_dump(), **stored.env_options, "seed": stored.seed, "init": init}
+    asked = {
+        **before,
+        **settings.changed(request.changes).model_dump(),
+        **request.env_options,
+        "seed": stored.seed if request.seed is None else request.seed,
+        "init": Path(request.init).name if request.init else init,
+    }
+    if changed := differences(before, asked):
+        raise InputError(
+            f"{directory} resumes with its stored settings, but {changed}. Drop those options, "
+            f"or start a new run from this one with --init {directory / POLICY}."
+        )
+    return stored.model_copy(
+        update={"budget": request.budget or stored.budget, "resumed_with": (*stored.resumed_with, request.command)}
+    )
+
+
+def _new_learner(envs: VectorEnv, record: Record, parent: Policy | None, *, keep_std: bool) -> Learner:
+    settings = record.settings
+    rng = np.random.default_rng(record.seed)
+    if parent is None:
+        sizes = flatdim(envs.single_observation_space), flatdim(envs.single_action_space)
+        return Learner(untrained_policy(*sizes, _signature(envs), settings, rng), settings, rng)
+    parent.check_fits(_signature(envs))
+    count = parent.observations.count and max(parent.observations.count, INHERITED_ROLLOUTS * settings.batch)
+    log_std = parent.log_std if keep_std else np.full_like(parent.log_std, settings.initial_log_std)
+    policy = replace(parent, observations=replace(parent.observations, count=count), log_std=log_std)
+    return Learner(policy, settings, rng)
+
+
+@dataclass
+class _Run:
+    directory: Path
+    record: Record
+    learner: Learner
+
+    @property
+    def policy(self) -> Policy:
+        return replace(self.learner.policy, record=self.record.model_dump(mode="json"), source=self.directory / POLICY)
+
+    def save(self) -> None:
+        learner = self.learner
+        Checkpoint(self.record, learner.policy, learner.optimiser_state(), learner.rng).save(
+            self.directory / CHECKPOINT
+        )
+        self.policy.save(self.directory / POLICY)
+
+    def spend_budget(
+        self, envs: VectorEnv, log: TrainingLog, watcher: Watcher | None, checkpoint_seconds: float
+    ) -> None:
+        settings = self.record.settings
+        try:
+            collector = Collector(envs, self.learner.rng, stagger_steps=settings.stagger_steps)
+            clock = saved = drawn = time.perf_counter()
+            while self.record.progress < 1:
+                simulated = _simulation_seconds(envs)
+                rollout = collector.collect(self.learner.policy, settings.rollout_steps)
+                with _holding_interrupt():
+                    statistics = self.learner.update(rollout, self.record.progress)
+                    seconds = time.perf_counter() - clock
+                    clock += seconds
+                    spent = {"steps": self.record.steps + settings.batch, "minutes": self.record.minutes + seconds / 60}
+                    self.record = self.record.model_copy(update=spent)
+                    row = {
+                        "steps": self.record.steps,
+                        "seconds": 60 * self.record.minutes,
+                        **rollout.statistics,
+                        **statistics,
+                        "steps_per_second": settings.batch / seconds,
+                        "simulator_share": (_simulation_seconds(envs) - simulated) / seconds,
+                    }
+                    log.add(row)
+                if clock - saved >= checkpoint_seconds:
+                    log.sync()
+                    self.save()
+                    saved = clock
+                if clock - drawn >= CURVE_SECONDS:
+                    log.draw(self.record.scene)
+                    drawn = clock
+                if watcher:
+                    watcher(self.record.progress, row)
+        except KeyboardInterrupt:
+            self._finish(log)
+            raise
+        self._finish(log)
+
+    def _finish(self, log: TrainingLog) -> None:
+        with _holding_interrupt():
+            log.sync()
+            self.save()
+            log.draw(self.record.scene)
+
+
+def _signature(envs: Any) -> Mapping[str, Any]:
+    return envs.unwrapped.signature
+
+
+def _simulation_seconds(envs: VectorEnv) -> float:
+    return getattr(envs.unwrapped, "simulation_seconds", np.nan)
+
+
+@contextmanager
+def _sharing_cores(threads: int | None) -> Iterator[None]:
+    """Keep NumPy, which chooses the actions, on one thread: idle BLAS threads spin and would slow the simulator."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(min(threads or before, before, MOST_LEARNER_THREADS))
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def _holding_interrupt() -> Iterator[None]:
+    """Delay Ctrl-C to the end of the block, so that half an update is never saved."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+    previous = signal.signal(signal.SIGINT, lambda number, frame: held.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if held:
+        signal.raise_signal(signal.SIGINT)

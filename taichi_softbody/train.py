@@ -1,0 +1,107 @@
+"""Learn a controller for a scene with PPO."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from taichi_softbody.command import exit_status, positive_float, positive_int, seed_int
+
+PROGRAM = "python -m taichi_softbody.train"
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not (key and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE, as in gamma=0.99 or hidden=256,128")
+    if value.lower() == "none":
+        return key, None
+    try:
+        return key, json.loads(value) if value.startswith("[") else _numbers(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{value!r} is not a number, numbers with commas between, or none") from None
+
+
+def _numbers(text: str) -> float | list[float]:
+    numbers = [int(word) if word.isdecimal() else float(word) for word in text.split(",")]
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=PROGRAM, description=__doc__, epilog="docs/training.md lists the settings.")
+    add = parser.add_argument
+    add("scene", metavar="SCENE", help="a scene file, or the name of a shipped scene")
+    add("--out", metavar="DIR", type=Path, required=True, help="a new directory for the policy, log and checkpoint")
+    add("--minutes", metavar="M", type=positive_float, help="total training time (default: 20, unless --steps is set)")
+    add("--steps", metavar="N", type=positive_int, help="total control steps, over all environments")
+    add("--resume", action="store_true", help="carry on the run in DIR; --minutes or --steps gives it a new total")
+    add("--init", metavar="FILE", type=Path, help="fine-tune this policy")
+    add("--seed", metavar="N", type=seed_int, help="default: 0")
+    add("--preset", metavar="NAME", help="the settings to start from: default or paper")
+    add("--set", metavar="KEY=VALUE", type=_setting, nargs="+", action="extend", default=[], help="change settings")
+    add("--threads", metavar="N", type=positive_int, help="default: every core")
+    add("--arch", default="cpu", help="where the simulator runs (default: cpu)")
+    add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve (default: the scene's)")
+    return parser
+
+
+def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
+    # Imported here so that --help and a mistyped scene do not wait for torch and Taichi.
+    from taichi_softbody.scene import load_scene
+    from taichi_softbody.scene.problems import scene_name
+
+    scene = load_scene(args.scene)
+
+    from gymnasium.vector import AutoresetMode, VectorEnv
+
+    from taichi_softbody.agents.progress import showing_progress
+    from taichi_softbody.agents.provenance import portable_command
+    from taichi_softbody.agents.run_directory import CHECKPOINT, Budget
+    from taichi_softbody.agents.training import Request, train
+    from taichi_softbody.envs import SoftBodyVectorEnv
+
+    def make_envs(num_envs: int, solver: Any = None) -> VectorEnv:
+        return SoftBodyVectorEnv(
+            scene,
+            num_envs,
+            autoreset_mode=AutoresetMode.SAME_STEP,
+            training=True,
+            arch=args.arch,
+            solver=solver,
+            threads=args.threads,
+        )
+
+    request = Request(
+        scene=scene_name(scene),
+        scene_data=scene.model_dump(mode="json"),
+        env_options={"solver": args.solver} if args.solver else {},
+        budget=Budget(minutes=args.minutes, steps=args.steps) if args.minutes or args.steps else None,
+        resume=args.resume,
+        init=args.init,
+        seed=args.seed,
+        preset=args.preset,
+        changes=dict(args.set),
+        command=portable_command([*PROGRAM.split(), *words]),
+    )
+    print(f"{'Resuming' if args.resume else 'Training'} {request.scene} in {args.out}", flush=True)
+    try:
+        with showing_progress() as watcher:
+            policy = train(make_envs, args.out, request, threads=args.threads, watcher=watcher)
+    except KeyboardInterrupt:
+        if (args.out / CHECKPOINT).exists():
+            print(f"The run is saved in {args.out}. Add --resume to carry on.")
+        raise
+    print(f"The budget is spent: {policy.record['steps']:,} steps in {policy.record['minutes']:.1f} minutes.")
+    print(f"The policy is {policy.source}. To train it further, give --resume a larger --minutes or --steps.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    args = _parser().parse_args(words)
+    return exit_status(lambda: _train(args, words))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
