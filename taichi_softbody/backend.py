@@ -7,12 +7,13 @@ os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "0")
 
 import contextlib
 import io
+from collections.abc import Iterator
 
 import taichi as ti
 
 from taichi_softbody.errors import InputError, RunError
 
-__all__ = ["ARCHS", "available_cores", "start", "ti"]
+__all__ = ["ARCHS", "available_cores", "check_arch", "explicit_vectors", "start", "ti"]
 
 ARCHS = ("cpu",)
 
@@ -23,11 +24,15 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def check_arch(arch: str) -> None:
+    if arch not in ARCHS:
+        raise InputError(f"arch {arch!r} is not available: the solver runs on the CPU only. Use 'cpu'.")
+
+
 def start(arch: str = "cpu") -> None:
     """Start Taichi, once per process: a second ti.init would invalidate every live array."""
     global _started_in
-    if arch not in ARCHS:
-        raise InputError(f"arch {arch!r} is not available: the solver runs on the CPU only. Use 'cpu'.")
+    check_arch(arch)
     if _started_in == os.getpid():
         return
     if _started_in is not None:
@@ -44,3 +49,20 @@ def start(arch: str = "cpu") -> None:
             make_cpu_multithreading_loop=False,  # or a loop of under 512 iterations runs on one thread
         )
     _started_in = os.getpid()
+
+
+@contextlib.contextmanager
+def explicit_vectors() -> Iterator[None]:
+    """Kernels first called in this block keep their ti vectors as SIMD vectors, and follow IEEE arithmetic.
+
+    Taichi otherwise splits vectors into scalars and leaves LLVM to find them again, which it often fails to do. In this
+    mode an ndarray of vectors must be aligned to their size, and a vector cannot be negated: subtract it from zero.
+    Without fast math, a lane's result does not depend on the vector width, and NaNs behave.
+    """
+    config = ti.lang.impl.current_cfg()
+    before = config.real_matrix_scalarize, config.fast_math
+    config.real_matrix_scalarize = config.fast_math = False
+    try:
+        yield
+    finally:
+        config.real_matrix_scalarize, config.fast_math = before

@@ -115,8 +115,19 @@ class Rhythm(Section):
         return self
 
 
+class Modulation(Section):
+    """How far an action of 1 shifts each quantity (SoftCon eq. 15)."""
+
+    mu: Fraction = 1.0
+    # These two are small because they compound over 50 segments: at their lowest, a tenth of the signal reaches the tip.
+    alpha: Fraction = 0.02
+    beta: Fraction = 0.02
+    kappa: Annotated[Number, Field(ge=0, le=50)] = 2.0
+
+
 class Nerves(Section):
     model: ExcitationModel = "ap"
+    modulation: Modulation = Modulation()
     rhythms: dict[str, Rhythm] = {}  # by cord name or group; a cord with neither has no central pattern
 
 

@@ -1,0 +1,48 @@
+"""The constant matrix of the global step, A = M / h^2 + L, and what each global solve precomputes from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import eigsh, splu
+
+from taichi_softbody.model.elements import ElementSet
+
+
+def system_matrix(inertia: np.ndarray, energies: tuple[ElementSet, ...], free: np.ndarray) -> sparse.csr_array:
+    """One n x n matrix serves x, y and z. Pinned vertices are cut off from the rest."""
+    matrix = sparse.diags_array(inertia).tocsr()
+    for energy in energies:
+        assert energy.stiffness is not None
+        rows, columns = np.broadcast_arrays(energy.corners[:, :, None], energy.corners[:, None, :])
+        values = energy.stiffness * (free[rows] & free[columns])
+        matrix = matrix + sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)
+    return matrix
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A = (I + lower) diag(pivots) (I + lower)', where `lower` is triangular once its vertices are put in `order`."""
+
+    order: np.ndarray
+    lower: sparse.csr_array
+    pivots: np.ndarray
+
+
+def factorise(matrix: sparse.csr_array) -> Factor:
+    """Cholesky factorisation in minimum-degree order. On a symmetric matrix, LU without pivoting is just that."""
+    lu = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    rank = lu.perm_c
+    lower = sparse.csr_array(sparse.tril(lu.L, -1))[rank][:, rank]
+    lower.eliminate_zeros()
+    return Factor(np.argsort(rank), lower, lu.U.diagonal()[rank])
+
+
+def jacobi_spectrum(matrix: sparse.csr_array) -> tuple[float, float]:
+    """Bounds on the eigenvalues of A over its diagonal, which Chebyshev's weights must cover."""
+    scale = sparse.diags_array(matrix.diagonal() ** -0.5)
+    scaled = (scale @ matrix @ scale).tocsc()
+    start = np.cos(np.arange(matrix.shape[0]))  # fixed, so that results repeat
+    lowest = eigsh(scaled, 1, sigma=0, v0=start, return_eigenvectors=False)[0]
+    highest = eigsh(scaled, 1, which="LA", v0=start, return_eigenvectors=False)[0]
+    return 0.99 * lowest, 1.01 * highest

@@ -1,0 +1,106 @@
+"""From actions to muscle excitation: the central pattern and the four excitation models (SoftCon section 3.2)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from taichi_softbody.errors import InputError
+from taichi_softbody.model import Model
+from taichi_softbody.model.cords import SEGMENTS
+
+ACTIONS_PER_CORD = {"ap": 4, "cpg": 1, "shared": 1, "independent": SEGMENTS}
+SILENCE = 1e-9  # a signal this faint is dropped, before it decays into slow denormal numbers
+
+
+def central_pattern(time: ArrayLike, pulse: ArrayLike, amplitude: ArrayLike, period: ArrayLike) -> np.ndarray:
+    """A triangular pulse that starts every period, from time 0 on (eqs. 11 and 12)."""
+    progress = np.mod(np.maximum(time, 0), period) / pulse
+    return amplitude * np.maximum(1 - np.abs(2 * progress - 1), 0)
+
+
+def propagate(signal: np.ndarray, mu: np.ndarray, alpha: np.ndarray, beta: np.ndarray, kappa: np.ndarray) -> None:
+    """Eq. 13, kappa times over, in place on `signal` (segments, ...). A fraction of a pass is blended in."""
+    arriving = np.empty_like(signal[1:])
+    for done in range(int(np.ceil(kappa.max(initial=0)))):
+        share = np.clip(kappa - done, 0, 1)
+        np.multiply(signal[:-1], share * alpha, out=arriving)
+        signal[1:] *= 1 - share * (1 - beta)
+        signal[1:] += arriving
+        signal[0] += share * (mu - signal[0])
+
+
+class NervousSystem:
+    """The cords of a batch of creatures.
+
+    Actions run from -1 to 1, cord by cord, and zero leaves the central pattern alone. Each cord has
+
+    - ap: four, which shift mu, alpha, beta and kappa (eq. 15);
+    - cpg: one, which shifts mu, while propagation stays fixed;
+    - shared: one, which shifts mu for all its segments at once;
+    - independent: one for each segment, which shifts mu there.
+    """
+
+    def __init__(self, model: Model, num_envs: int = 1) -> None:
+        self.settings = model.scene.nerves
+        self.dt = 1 / model.scene.solver.control_rate
+        self.num_actuators = model.num_actuators
+        self.num_cords = len(model.cords)
+        self.num_actions = self.num_cords * ACTIONS_PER_CORD[self.settings.model]
+        self.time = np.zeros(num_envs)  # each creature's clock
+        self._signal = np.zeros((SEGMENTS, num_envs, self.num_cords), np.float32)
+        self._rhythm = {
+            name: np.array([getattr(rhythm, name) for rhythm in model.rhythms])
+            for name in ("pulse", "amplitude", "period", "delay", "alpha", "beta", "kappa")
+        }
+
+    @property
+    def signal(self) -> np.ndarray:
+        """(num_envs, cords, segments). A view: assign into it to restore a state."""
+        return self._signal.transpose(1, 2, 0)
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The distinct periods of the cords that have a central pattern."""
+        return np.unique(self._rhythm["period"][self._rhythm["amplitude"] > 0])
+
+    @property
+    def activation(self) -> np.ndarray:
+        """(num_envs, num_actuators), for Simulation.step. Actuators that belong to no cord stay relaxed."""
+        levels = np.zeros((len(self.time), self.num_actuators), np.float32)
+        levels[:, : self.num_cords * SEGMENTS] = self.signal.reshape(len(self.time), -1)
+        return levels
+
+    def reset(self, mask: np.ndarray | None = None) -> None:
+        envs = slice(None) if mask is None else mask
+        self.time[envs] = 0
+        self.signal[envs] = 0
+
+    def step(self, actions: ArrayLike | None = None) -> np.ndarray:
+        """Advance one control step, with `actions` (num_envs, num_actions), and give the activation."""
+        shifts, rhythm, ranges = self._shifts(actions), self._rhythm, self.settings.modulation
+        pattern = central_pattern(
+            self.time[:, None] - rhythm["delay"], rhythm["pulse"], rhythm["amplitude"], rhythm["period"]
+        )
+        if self.settings.model in ("shared", "independent"):
+            self._signal[:] = np.clip(pattern + ranges.mu * shifts, 0, 1)
+        else:
+            d_alpha, d_beta, d_kappa = shifts[1:] if self.settings.model == "ap" else np.zeros((3, *pattern.shape))
+            mu = np.clip(pattern + ranges.mu * shifts[0], 0, 1)
+            alpha = np.clip(rhythm["alpha"] + ranges.alpha * d_alpha, 0, 1)
+            beta = np.clip(rhythm["beta"] + ranges.beta * d_beta, 0, 1 - alpha)  # any more, and the signal would grow
+            kappa = np.maximum(rhythm["kappa"] + ranges.kappa * d_kappa, 0)
+            propagate(self._signal, *np.array([mu, alpha, beta, kappa], np.float32))
+            self._signal *= self._signal > SILENCE
+        self.time += self.dt
+        return self.activation
+
+    def _shifts(self, actions: ArrayLike | None) -> np.ndarray:
+        """(actions per cord, num_envs, cords)."""
+        shape = (len(self.time), self.num_actions)
+        values = np.zeros(shape) if actions is None else np.asarray(actions, dtype=float)
+        if values.shape != shape:
+            raise InputError(f"actions should have shape {shape}, not {values.shape}")
+        if not np.isfinite(values).all():
+            place = np.argwhere(~np.isfinite(values))[0].tolist()
+            raise InputError(f"actions{place} is not a finite number; nothing was changed")
+        by_cord = values.clip(-1, 1).reshape(len(self.time), self.num_cords, ACTIONS_PER_CORD[self.settings.model])
+        return by_cord.transpose(2, 0, 1)

@@ -1,0 +1,140 @@
+"""The arithmetic in which force laws are written.
+
+A law is a function from an Element to the forces on its corners, in ordinary NumPy matrix code. Given numbers, it
+computes them. Given Terms, it records each operation, and the solver replays the record inside a kernel on SIMD
+vectors that hold one environment per lane. So a law may not branch on its inputs: it uses the functions below.
+"""
+
+import operator
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Real = Any  # a float or a Term
+
+TINY = 1e-12  # keeps a quotient finite when its divisor vanishes
+
+
+class Element(NamedTuple):
+    """What a law may read about one tet, triangle or fibre."""
+
+    x: np.ndarray  # (corners, 3): positions
+    v: np.ndarray  # (corners, 3): velocities at the start of the step
+    constants: np.ndarray  # its own
+    drive: np.ndarray  # linear in the actuators' levels, and held during a control step
+    shared: np.ndarray  # constants of the whole set
+
+
+Law = Callable[[Element], np.ndarray]
+Record = dict[Hashable, "Term"]  # in the order of evaluation
+
+
+def _binary(operation: Callable[[Real, Real], Real], *, reflected: bool = False) -> Callable[["Term", Real], Real]:
+    def method(self: "Term", other: Real) -> Real:
+        if isinstance(other, np.ndarray):
+            return NotImplemented  # NumPy then applies the operation entry by entry
+        return _combine(operation, other, self) if reflected else _combine(operation, self, other)
+
+    return method
+
+
+class Term:
+    """A recorded value. Equal operations on equal operands give the same Term, so nothing is computed twice."""
+
+    def __init__(self, record: Record, operation: Any, operands: tuple[Real, ...], stage: int) -> None:
+        self.record, self.operation, self.operands, self.stage = record, operation, operands, stage
+        self.index = len(record)
+
+    __add__ = __radd__ = _binary(operator.add)
+    __mul__ = __rmul__ = _binary(operator.mul)
+    __sub__, __rsub__ = _binary(operator.sub), _binary(operator.sub, reflected=True)
+    __truediv__, __rtruediv__ = _binary(operator.truediv), _binary(operator.truediv, reflected=True)
+
+    def __neg__(self) -> Real:
+        return 0 - self
+
+    def __bool__(self) -> bool:
+        raise TypeError("a law cannot branch on its inputs: use maximum, minimum, clamp or step")
+
+
+def recorded(record: Record, operation: Any, *operands: Real) -> Term:
+    """The Term for this operation. With no operands it is an input, and `operation` says which."""
+    key = (operation, *operands)
+    if key not in record:
+        stage = max((term.stage for term in operands if isinstance(term, Term)), default=0)
+        record[key] = Term(record, operation, operands, stage + (operation is defer))
+    return record[key]
+
+
+def _apply(operation: Callable[..., Real], *operands: Real) -> Real:
+    terms = [operand for operand in operands if isinstance(operand, Term)]
+    if not terms:
+        return operation(*operands)
+    return recorded(terms[0].record, operation, *(term if isinstance(term, Term) else float(term) for term in operands))
+
+
+def _combine(operation: Callable[[Real, Real], Real], a: Real, b: Real) -> Real:
+    """Drop products with 0 and 1 and sums with 0, so that identity and triangular matrices cost nothing extra."""
+    commutes = operation in (operator.add, operator.mul)
+    if commutes and (not isinstance(a, Term) or (isinstance(b, Term) and b.index < a.index)):
+        a, b = b, a
+    if not isinstance(b, Term):
+        if operation is operator.truediv:
+            operation, b = operator.mul, 1 / b
+        if b == (1 if operation is operator.mul else 0):
+            return a
+        if b == 0:
+            return 0.0
+    return _apply(operation, a, b)
+
+
+def defer(value: Real) -> Real:
+    """The same value, with a hint: what depends on it belongs to the law's next stage.
+
+    The solver takes a block of elements through one stage before it begins the next. A long chain of roots and
+    quotients is fastest in a stage of its own, where the processor can overlap the chains of successive elements.
+    """
+    return _apply(defer, value) if isinstance(value, Term) else value
+
+
+def sqrt(value: Real) -> Real:
+    return _apply(np.sqrt, value)
+
+
+def maximum(a: Real, b: Real) -> Real:
+    return _apply(np.maximum, a, b)
+
+
+def minimum(a: Real, b: Real) -> Real:
+    return _apply(np.minimum, a, b)
+
+
+def clamp(value: Real, low: Real, high: Real) -> Real:
+    return minimum(maximum(value, low), high)
+
+
+def step(value: Real) -> Real:
+    """1 above zero, and otherwise 0."""
+    return clamp(value / TINY, 0, 1)
+
+
+def norm(vector: np.ndarray) -> Real:
+    """The length, kept above zero so that it can divide."""
+    return maximum(sqrt(vector @ vector), TINY)
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
+def upper_triangle(entries: np.ndarray) -> np.ndarray:
+    """A 3 x 3 matrix from the six entries at np.triu_indices(3)."""
+    a, b, c, d, e, f = entries
+    return np.array([[a, b, c], [0, d, e], [0, 0, f]])
+
+
+def symmetric(entries: np.ndarray) -> np.ndarray:
+    """A 3 x 3 matrix from the six entries at np.triu_indices(3)."""
+    a, b, c, d, e, f = entries
+    return np.array([[a, b, c], [b, d, e], [c, e, f]])

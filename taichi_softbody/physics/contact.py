@@ -1,0 +1,95 @@
+"""Closest points between triangles, and Coulomb friction. A triangle is a matrix whose rows are its corners."""
+
+from taichi_softbody.backend import ti
+
+vec3 = ti.math.vec3
+
+FAR = 1e30
+
+
+@ti.func
+def corner(triangle: ti.template(), index: int) -> vec3:
+    return vec3(triangle[index, 0], triangle[index, 1], triangle[index, 2])
+
+
+@ti.func
+def _unit_interval(value: float) -> float:
+    return ti.min(ti.max(value, 0.0), 1.0)
+
+
+@ti.func
+def _over_face(point: vec3, triangle: ti.template()) -> (vec3, vec3):
+    """The barycentric weights of the point's foot on the triangle's plane, and the offset from there to the point."""
+    first, second, to_point = triangle[1, :] - triangle[0, :], triangle[2, :] - triangle[0, :], point - triangle[0, :]
+    normal = first.cross(second)
+    scaled = normal / normal.norm_sqr()
+    u, w = to_point.cross(second).dot(scaled), first.cross(to_point).dot(scaled)
+    return vec3(1 - u - w, u, w), normal * to_point.dot(scaled)
+
+
+@ti.func
+def _inside(weights: vec3) -> bool:
+    return weights[0] >= 0 and weights[1] >= 0 and weights[2] >= 0  # false for the NaNs of a triangle with no area
+
+
+@ti.func
+def point_offset(point: vec3, triangle: ti.template()) -> vec3:
+    """The shortest vector from the triangle to the point."""
+    weights, offset = _over_face(point, triangle)
+    if not _inside(weights):
+        offset = vec3(FAR, 0, 0)
+        for i in ti.static(range(3)):
+            edge, to_point = triangle[(i + 1) % 3, :] - triangle[i, :], point - triangle[i, :]
+            candidate = to_point - edge * _unit_interval(to_point.dot(edge) / edge.norm_sqr())
+            if candidate.norm_sqr() < offset.norm_sqr():
+                offset = candidate
+    return offset
+
+
+@ti.func
+def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> (float, vec3):
+    """For segments `between + s ours` and `t theirs`: the closest s, and the shortest vector from theirs to ours."""
+    a, b, c = ours.norm_sqr() + 1e-30, ours.dot(theirs), theirs.norm_sqr()
+    d, e = ours.dot(between), theirs.dot(between)
+    s = _unit_interval((b * e - c * d) / ti.max(a * c - b * b, 1e-7 * a * c))
+    t = _unit_interval((b * s + e) / c)
+    s = _unit_interval((b * t - d) / a)
+    return s, between + ours * s - theirs * t
+
+
+@ti.func
+def triangle_offset(ours: ti.template(), theirs: ti.template()) -> (vec3, vec3):
+    """For triangles that do not cross: the weights of our closest point, and the shortest vector from theirs to it."""
+    weights, offset = vec3(1, 0, 0), vec3(FAR, 0, 0)
+    for i in range(3):
+        after = (i + 1) % 3
+        start, edge = corner(ours, i), corner(ours, after) - corner(ours, i)
+        for j in range(3):
+            other = corner(theirs, j)
+            s, candidate = _segment_offset(start - other, edge, corner(theirs, (j + 1) % 3) - other)
+            if candidate.norm_sqr() < offset.norm_sqr():
+                weights, offset = vec3(0), candidate
+                weights[i], weights[after] = 1 - s, s
+        foot, rise = _over_face(start, theirs)
+        if _inside(foot) and rise.norm_sqr() < offset.norm_sqr():
+            weights, offset = vec3(0), rise
+            weights[i] = 1
+        foot, rise = _over_face(corner(theirs, i), ours)
+        if _inside(foot) and rise.norm_sqr() < offset.norm_sqr():
+            weights, offset = foot, vec3(0) - rise
+    return weights, offset
+
+
+@ti.func
+def heights(triangle: ti.template(), origin: vec3, normal: vec3) -> vec3:
+    """How far each corner is above a plane."""
+    return vec3([(triangle[i, :] - origin).dot(normal) for i in ti.static(range(3))])
+
+
+@ti.func
+def coulomb(force: vec3, normal: vec3, friction: float) -> vec3:
+    """The part of a wanted force that a contact can give: it only pushes, and grips up to friction times the push."""
+    push = force.dot(normal)
+    grip = force - normal * push
+    push = ti.max(push, 0.0)
+    return normal * push + grip * ti.min(friction * push / (grip.norm() + 1e-30), 1.0)

@@ -1,0 +1,77 @@
+"""Water forces on a surface triangle.
+
+Each law gives every corner four numbers: its third of the force, and that force's size over the speed of the flow.
+The solver uses the last to tell where an explicit force would overshoot.
+
+The angle of attack is positive on a face that meets the flow. The shared constants are the water's density, its
+current and, for the thrust law, two curves.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from taichi_softbody.physics.algebra import Element, Real, clamp, cross, defer, maximum, norm, sqrt, step
+
+CURVE_POINTS = 8
+STALL_ANGLE = 85.0  # degrees; no lift above it
+
+
+def pack_curve(points: np.ndarray | Sequence[Sequence[float]], size: int = CURVE_POINTS) -> np.ndarray:
+    """A piecewise linear curve as its first value, then the start, width and slope of size - 1 ramps."""
+    angles, values = np.array(points, dtype=float).T
+    ramps = np.column_stack([angles[:-1], np.diff(angles), np.diff(values) / np.diff(angles)])
+    return np.concatenate([values[:1], ramps.ravel(), np.zeros(3 * (size - len(angles)))])
+
+
+LIFT_CURVE = pack_curve([(-5, 0), (15, 1.8), (90, 0.5)], size=3)
+
+
+def _curve(packed: np.ndarray, angle: Real) -> Real:
+    return packed[0] + sum(slope * clamp(angle - start, 0, width) for start, width, slope in packed[1:].reshape(-1, 3))
+
+
+# Abramowitz and Stegun 4.4.46, highest power first: acos(s) / sqrt(1 - s) for 0 <= s <= 1, within 2e-8.
+_ARC = np.degrees(
+    [-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050]
+)
+
+
+def _arcsine_degrees(s: Real) -> Real:
+    polynomial = 0.0
+    for coefficient in _ARC:
+        polynomial = polynomial * s + coefficient
+    return 90 - sqrt(maximum(1 - s, 0)) * polynomial
+
+
+def _flow(face: Element) -> tuple[np.ndarray, np.ndarray, Real, Real]:
+    """The unit normal, the flow's direction and speed, and a third of rho A |u| / 2."""
+    density, current = face.shared[0], face.shared[1:4]
+    twice_area = cross(face.x[1] - face.x[0], face.x[2] - face.x[0])
+    u = current - face.v.sum(axis=0) / 3
+    size, speed = norm(twice_area), norm(u)
+    return twice_area * (1 / size), u * (1 / speed), speed, density / 12 * size * speed
+
+
+def _share(coefficients: np.ndarray, speed: Real, scale: Real) -> np.ndarray:
+    return np.array([[*(coefficients * (scale * speed)), norm(coefficients) * scale]] * 3)
+
+
+def lift(face: Element) -> np.ndarray:
+    """Drag along the flow and lift across it, on faces that meet the flow: what SoftCon's authors released."""
+    n, d, speed, scale = _flow(face)
+    s = defer(maximum(-(n @ d), 0))
+    angle = _arcsine_degrees(s)
+    across = -(n + s * d)
+    c_lift = defer(_curve(LIFT_CURVE, angle) * step(s) * step(STALL_ANGLE - angle) / norm(across))
+    return _share(s * s * d + c_lift * across, speed, scale)
+
+
+def thrust(face: Element) -> np.ndarray:
+    """Drag along the flow and thrust against the normal (SoftCon eq. 6)."""
+    n, d, speed, scale = _flow(face)
+    drag_curve, thrust_curve = face.shared[4:].reshape(2, -1)
+    s = defer(-(n @ d))
+    size = _arcsine_degrees(maximum(s, -s))
+    angle = size * (2 * step(s) - 1)
+    return _share(defer(_curve(drag_curve, size)) * d - defer(_curve(thrust_curve, angle)) * n, speed, scale)

@@ -1,0 +1,49 @@
+"""A batch of environments on the CPU: their memory, and the launch of the step kernel."""
+
+from typing import Any
+
+import numpy as np
+
+from taichi_softbody import backend
+from taichi_softbody.model import Model
+from taichi_softbody.scene.schema import Solver
+from taichi_softbody.solver.memory import Plan, allocate, pack_type
+from taichi_softbody.solver.step import step_kernel
+from taichi_softbody.solver.tracing import TracedLaw
+
+NARROW, WIDE = 8, 16  # lanes. Wide ones fill AVX-512's registers; narrow ones waste less on a small batch.
+
+
+class Batch:
+    def __init__(self, model: Model, settings: Solver, num_envs: int, threads: int) -> None:
+        lanes = NARROW if num_envs <= NARROW * threads else WIDE
+        water = TracedLaw.of(model.water) if model.water else None
+        self.plan = Plan(lanes, settings.method, tuple(map(TracedLaw.of, model.energies)), water, bool(model.obstacles))
+        self.num_envs = num_envs
+        self.arrays = allocate(model, settings, self.plan, num_envs, min(threads, -(-num_envs // lanes)))
+        self.arrays["x"][:] = model.vertices.reshape(-1, 1)  # the padding lanes too
+        self._pack: Any = None
+
+    def read(self, name: str, envs: np.ndarray | None = None, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """A copy of a state array as (environments, rows)."""
+        array = self.arrays[name][:, rows]
+        if envs is not None:
+            return array[envs // self.plan.lanes, :, envs % self.plan.lanes]
+        return array.transpose(0, 2, 1).copy().reshape(len(array) * self.plan.lanes, -1)[: self.num_envs]
+
+    def write(self, name: str, envs: np.ndarray, values: np.ndarray | float) -> None:
+        self.arrays[name][envs // self.plan.lanes, :, envs % self.plan.lanes] = values
+
+    def finite(self) -> np.ndarray:
+        """Which environments have finite positions and velocities."""
+        with np.errstate(all="ignore"):
+            total = np.einsum("grl,grl->gl", self.arrays["x"], self.arrays["v"])
+        return np.isfinite(total).ravel()[: self.num_envs]
+
+    def step(self) -> None:
+        backend.start()
+        if self._pack is None:
+            self._pack = pack_type(self.plan.lanes)(**self.arrays)
+        self.arrays["next_group"][0] = 0
+        with backend.explicit_vectors():
+            step_kernel(self.plan)(self._pack)
