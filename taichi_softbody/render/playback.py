@@ -1,0 +1,80 @@
+"""A run in progress: what the viewer needs from a player, and who watches each step."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from taichi_softbody.model import Model
+from taichi_softbody.render.stage import Arrows
+
+
+class Playable(Protocol):
+    """A simulation with its controller. Velocities are (3,), in the world's frame."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def dt(self) -> float: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def positions(self) -> np.ndarray: ...
+    @property
+    def vertex_activation(self) -> np.ndarray: ...
+    @property
+    def velocity(self) -> np.ndarray: ...
+    @property
+    def finished(self) -> bool: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def target(self) -> np.ndarray | None: ...
+    @target.setter
+    def target(self, velocity: np.ndarray | None) -> None: ...
+    def step(self) -> None: ...
+    def reset(self) -> None: ...
+    def poke(self, vertex: int, velocity: np.ndarray) -> None: ...
+
+
+class Playback:
+    def __init__(self, player: Playable, seconds: float | None = None) -> None:
+        self.player = player
+        self.watchers: list[Callable[[], None]] = []  # each is called after every step
+        self.steps = 0  # resets do not rewind this
+        self._seconds = seconds
+        self._stepping_time = 0.0
+
+    def step(self) -> None:
+        start = time.perf_counter()
+        self.player.step()
+        spent = time.perf_counter() - start
+        # The first step compiles kernels, so the second's time stands in for it.
+        self._stepping_time = 2 * spent if self.steps == 1 else self._stepping_time + spent
+        self.steps += 1
+        for watcher in self.watchers:
+            watcher()
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds simulated."""
+        return self.steps * self.player.dt
+
+    @property
+    def out_of_time(self) -> bool:
+        return self._seconds is not None and self.elapsed >= self._seconds * (1 - 1e-9)
+
+    @property
+    def arrows(self) -> Arrows:
+        target = self.player.target
+        return Arrows() if target is None else Arrows(target, self.player.velocity)
+
+    @property
+    def caption(self) -> str:
+        return f"{self.player.time:.1f} s   {self.player.status}".rstrip()
+
+    @property
+    def summary(self) -> str:
+        speed = f" at {self.elapsed / self._stepping_time:.1f}x real time" if self._stepping_time else ""
+        return f"Simulated {self.elapsed:.2f} s{speed}.\n{self.player.status}".rstrip()

@@ -1,0 +1,89 @@
+"""From a model and its state to a Picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from taichi_softbody.model import Model
+from taichi_softbody.render import props, smoothing
+from taichi_softbody.render.picture import AIR, WATER, Picture, Shape
+
+ACTIVE_MUSCLE = np.array([0.86, 0.10, 0.30])
+TARGET_ARROW = (0.25, 0.95, 0.40)
+ACTUAL_ARROW = (1.0, 0.22, 0.18)
+ARROW_TIME = 1.0  # an arrow is as long as the distance covered in this many seconds
+
+# In body lengths.
+EYE_RADIUS = 0.026
+ARROW_RADIUS = 0.008
+ARROW_HEIGHT = 0.4  # above the centre of mass, to clear the body
+
+
+class Arrows(NamedTuple):
+    """World velocities, each (3,) or None."""
+
+    target: np.ndarray | None = None
+    actual: np.ndarray | None = None
+
+
+class Stage:
+    def __init__(self, model: Model) -> None:
+        scene = model.scene
+        self._length = model.body_length
+        self._weights = model.masses / model.masses.sum()
+        self._colour = np.array(scene.creature.colour)
+        self._backdrop = WATER if scene.medium.water else AIR
+        self._specks = props.Specks(0.7 * scene.camera.distance * self._length) if scene.medium.water else None
+
+        if smoothing.is_angular(model.vertices, model.surface):
+            source, self._faces = smoothing.creased(model.vertices, model.surface)
+            self._to_skin = sparse.eye_array(len(model.vertices), format="csr")[source]
+            eyes = [int(np.argmax(source == vertex)) for vertex in model.eyes]
+        else:
+            self._to_skin, self._faces = smoothing.rounded(model.vertices, model.surface)
+            eyes = list(model.eyes)
+        skin = self._to_skin @ model.vertices
+        normals = smoothing.vertex_normals(skin, self._faces)
+        self._eyes = [props.Eye(vertex, skin, self._faces, normals, EYE_RADIUS * self._length) for vertex in eyes]
+
+        self._obstacles = []
+        for surface, look in zip(model.obstacles, scene.obstacles, strict=True):
+            vertices, faces, normals = smoothing.refined(surface.vertices, surface.faces)
+            self._obstacles.append(
+                Shape(
+                    vertices,
+                    faces,
+                    np.array(look.colour),
+                    look.opacity,
+                    finish="glass" if look.opacity < 1 else "stone",
+                    normals=normals,
+                )
+            )
+
+    def picture(
+        self,
+        positions: np.ndarray,
+        vertex_activation: np.ndarray,
+        *,
+        arrows: tuple[np.ndarray | None, np.ndarray | None] | None = None,
+        caption: str = "",
+    ) -> Picture:
+        """`positions` is (n, 3), `vertex_activation` is (n,) from 0 to 1, and `arrows` is (target, actual)."""
+        skin = self._to_skin @ positions
+        normals = smoothing.vertex_normals(skin, self._faces)
+        flush = np.clip(self._to_skin @ vertex_activation, 0, 1)[:, None]
+        flush *= 2 - flush  # a vertex averages busy and idle elements, so most values are low
+        shapes = [Shape(skin, self._faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
+        shapes += [eye.shape(skin, normals) for eye in self._eyes]
+        shapes += self._obstacles
+
+        centre = self._weights @ positions
+        if self._specks:
+            shapes.append(self._specks.shape(centre))
+        start = centre + np.array([0, ARROW_HEIGHT * self._length, 0])
+        for velocity, colour in zip(arrows or Arrows(), (TARGET_ARROW, ACTUAL_ARROW), strict=True):
+            if velocity is not None and np.any(velocity):
+                vector = ARROW_TIME * np.asarray(velocity, dtype=float)
+                shapes.append(props.arrow(start, vector, ARROW_RADIUS * self._length, colour))
+        return Picture(tuple(shapes), caption, self._backdrop)

@@ -1,0 +1,97 @@
+"""Writing a run's states for other programs: NumPy's npz, or a VTU series for ParaView."""
+
+import base64
+import os
+import re
+import tempfile
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+import numpy as np
+
+from taichi_softbody.files import replacing
+from taichi_softbody.model import Model
+
+FORMAT = 1
+
+_VTK_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
+_VTK_CELLS = {3: 5, 4: 10}  # corners -> VTK's number for a triangle or a tetrahedron
+_SERIES_FILE = re.compile(r"(creature_\d{6,}|obstacles)\.vtu")
+
+
+def write_npz(path: Path, model: Model, times: list[float], positions: list[np.ndarray]) -> None:
+    arrays: dict = {
+        "format": np.array(FORMAT),
+        "time": np.array(times),
+        "positions": np.array(positions),
+        "masses": model.masses,
+        "surface": model.surface,
+    }
+    if model.obstacles:
+        arrays |= {"obstacle_vertices": model.obstacle_vertices, "obstacle_faces": model.obstacle_faces}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def series_folder(path: Path) -> Path:
+    """Where the VTU files of a .pvd go."""
+    return path.with_name(f"{path.stem}_vtu")
+
+
+def write_pvd(
+    path: Path, model: Model, times: list[float], positions: list[np.ndarray], activations: list[np.ndarray]
+) -> None:
+    """No file of an earlier series is touched until the whole of the new one is on the disk."""
+    folder = series_folder(path)
+    root = Element("VTKFile", type="Collection", version="1.0", taichi_softbody_format=str(FORMAT))
+    collection = SubElement(root, "Collection")
+    with replacing(path) as scratch, tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
+        if model.obstacles:
+            _write_vtu(Path(staging, "obstacles.vtu"), model.obstacle_vertices, model.obstacle_faces, {})
+        for frame, (time, points, activation) in enumerate(zip(times, positions, activations, strict=True)):
+            parts = {"creature": f"creature_{frame:06d}.vtu"} | (
+                {"obstacles": "obstacles.vtu"} if model.obstacles else {}
+            )
+            _write_vtu(
+                Path(staging, parts["creature"]), points, model.tets, {"activation": activation, "mass": model.masses}
+            )
+            for part, (name, file) in enumerate(parts.items()):
+                SubElement(
+                    collection, "DataSet", timestep=str(time), part=str(part), name=name, file=f"{folder.name}/{file}"
+                )
+        _write_xml(scratch, root)
+
+        folder.mkdir(exist_ok=True)
+        fresh = set(os.listdir(staging))
+        for name in fresh:
+            os.replace(Path(staging, name), folder / name)
+    for name in set(os.listdir(folder)) - fresh:
+        if _SERIES_FILE.fullmatch(name):
+            (folder / name).unlink()
+
+
+def _write_vtu(path: Path, points: np.ndarray, cells: np.ndarray, point_data: dict[str, np.ndarray]) -> None:
+    root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64")
+    grid = SubElement(root, "UnstructuredGrid")
+    _add_array(SubElement(grid, "FieldData"), "format", np.array([FORMAT], dtype=np.int32), NumberOfTuples="1")
+    piece = SubElement(grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(cells)))
+    _add_array(SubElement(piece, "Points"), "Points", points, NumberOfComponents="3")
+    topology, corners = SubElement(piece, "Cells"), cells.shape[1]
+    _add_array(topology, "connectivity", cells.astype(np.int32))
+    _add_array(topology, "offsets", corners * np.arange(1, len(cells) + 1, dtype=np.int32))
+    _add_array(topology, "types", np.full(len(cells), _VTK_CELLS[corners], dtype=np.uint8))
+    data = SubElement(piece, "PointData")
+    for name, values in point_data.items():
+        _add_array(data, name, values)
+    _write_xml(path, root)
+
+
+def _add_array(parent: Element, name: str, values: np.ndarray, **attributes: str) -> None:
+    data = values.astype(values.dtype.newbyteorder("<")).tobytes()
+    array = SubElement(parent, "DataArray", attributes, type=_VTK_TYPES[values.dtype.name], Name=name, format="binary")
+    array.text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
+
+
+def _write_xml(path: Path, root: Element) -> None:
+    indent(root)
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

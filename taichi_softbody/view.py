@@ -1,0 +1,102 @@
+"""Play a scene with its controller: in a window, or headless, with a recording or an export."""
+
+import argparse
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from taichi_softbody.command import exit_status, finite_float, positive_float, positive_int, seed_int
+
+SHORT_VIDEO = 20.0  # the most seconds recorded unasked
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m taichi_softbody.view", description=__doc__)
+    add = parser.add_argument
+    add("scene", nargs="?", metavar="SCENE", help="a scene file, or the name of a shipped scene")
+    add("--list", action="store_true", help="list the shipped scenes")
+    add("--headless", action="store_true", help="open no window, and run as fast as possible")
+    add(
+        "--seconds", type=positive_float, metavar="S", help="simulate this long (headless default: until the task ends)"
+    )
+    add("--record", type=Path, metavar="FILE", help="write a .gif, an .mp4, or the last frame as a .png")
+    add("--export", type=Path, metavar="FILE", help="write every control step as .npz, or as .pvd for ParaView")
+    add("--size", type=positive_int, nargs=2, metavar=("W", "H"), help="of the window and the recording, in pixels")
+    controller = parser.add_mutually_exclusive_group()
+    controller.add_argument("--policy", type=Path, metavar="FILE", help="play this policy in place of the scene's")
+    controller.add_argument("--no-policy", action="store_true", help="play the central pattern alone")
+    add("--target", type=finite_float, nargs=3, metavar=("VX", "VY", "VZ"), help="target velocity, in m/s")
+    add("--seed", type=seed_int, default=0, metavar="N", help="for the start and the task's targets (default: 0)")
+    add("--arch", default="cpu", help="where to simulate (default: cpu)")
+    add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve, in place of the scene's")
+    arguments = parser.parse_args(argv)
+    if arguments.scene is None and not arguments.list:
+        parser.error("name a scene; --list shows the shipped ones")
+    return arguments
+
+
+def list_scenes() -> None:
+    from taichi_softbody.scene import load_scene, shipped_scenes
+
+    names = shipped_scenes()
+    for name in names:
+        print(f"{name:{max(map(len, names))}}  {load_scene(name).description}".rstrip())
+
+
+def view(arguments: argparse.Namespace) -> None:
+    from taichi_softbody.agents.player import Player
+    from taichi_softbody.render import recording
+    from taichi_softbody.render.playback import Playback
+    from taichi_softbody.render.raster import check_size
+    from taichi_softbody.render.screens import has_display
+    from taichi_softbody.render.window import play_in_window
+    from taichi_softbody.scene import load_scene
+
+    record, export, seconds = arguments.record, arguments.export, arguments.seconds
+    size = tuple(arguments.size) if arguments.size else None
+    if record:
+        recording.check_output(record, recording.RECORD_SUFFIXES)
+    if export:
+        recording.check_output(export, recording.EXPORT_SUFFIXES)
+    if size:
+        check_size(*size)
+    player = Player(
+        load_scene(arguments.scene),
+        policy=arguments.policy,
+        use_policy=not arguments.no_policy,
+        target=tuple(arguments.target) if arguments.target else None,
+        seed=arguments.seed,
+        arch=arguments.arch,
+        solver=arguments.solver,
+    )
+
+    name = Path(arguments.scene).stem
+    windowed = not arguments.headless and has_display()
+    with ExitStack() as outputs:
+        if not (windowed or arguments.headless or record or export):
+            record = outputs.enter_context(recording.unused_name(Path(f"{name}.mp4")))
+            seconds = seconds or SHORT_VIDEO
+            print(f"There is no display, so recording {record} instead.", flush=True)
+        playback = Playback(player, seconds)
+        if record:
+            outputs.enter_context(recording.recording(playback, record, size))
+        if export:
+            outputs.enter_context(recording.exporting(playback, export))
+        if windowed:
+            play_in_window(playback, name, size)
+        else:
+            while not (playback.out_of_time or (arguments.seconds is None and player.finished)):
+                playback.step()
+
+    print(playback.summary)
+    for path in filter(None, (record, export)):
+        print(f"Wrote {path.resolve()}")
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = parse(argv)
+    return exit_status(list_scenes if arguments.list else lambda: view(arguments))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
