@@ -9,7 +9,7 @@ from taichi_softbody.model import Model
 
 FIELD_OF_VIEW = 40.0  # from the bottom of the image to the top, in degrees
 FOLLOW_TIME = 0.35  # in s: long enough to hide the surge of each stroke
-MAX_LAG = 0.4  # in body lengths, so that a fast body stays in the frame
+EASY_LAG = 0.4  # in body lengths; further behind, the camera hurries so that a fast body stays in the frame
 MAX_ELEVATION = 89.0
 ZOOM_RANGE = (0.2, 50.0)  # distances, in body lengths
 
@@ -68,8 +68,9 @@ class OrbitCamera:
         if not self._settings.follow:
             return
         goal = self._weights @ positions + self._offset
-        lag = (self.focus - goal) * math.exp(-elapsed / FOLLOW_TIME)
-        self.focus = goal + lag / max(1.0, float(np.linalg.norm(lag)) / (MAX_LAG * self._body_length))
+        lag = self.focus - goal
+        haste = max(1.0, float(lag @ lag) / (EASY_LAG * self._body_length) ** 2)
+        self.focus = goal + lag * math.exp(-haste * elapsed / FOLLOW_TIME)
 
     def orbit(self, azimuth: float, elevation: float) -> None:
         """Turn by these angles, in degrees."""

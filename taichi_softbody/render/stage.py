@@ -73,7 +73,6 @@ class Stage:
         skin = self._to_skin @ positions
         normals = smoothing.vertex_normals(skin, self._faces)
         flush = np.clip(self._to_skin @ vertex_activation, 0, 1)[:, None]
-        flush *= 2 - flush  # a vertex averages busy and idle elements, so most values are low
         shapes = [Shape(skin, self._faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
         shapes += [eye.shape(skin, normals) for eye in self._eyes]
         shapes += self._obstacles
