@@ -1,16 +1,30 @@
 format: 1
-description: An octopus swims in open water.
+description: An octopus swims at a target velocity in open water.
+
 creature:
   body: {shape: octopus}
   material: {density: 1000, stiffness: 1.0e5, volume_stiffness: 4.0e4}
   regions:
-    mantle: {stiffness: 3.0e3, volume_stiffness: 1.5e3}
+    mantle: {stiffness: 3.0e3, volume_stiffness: 1.5e3}  # a real mantle is a hollow bag
   muscles:
-    stiffness: 3.0e5
-    strength: {transverse: 0.3, oblique: 0.3}
+    law: tension
+    stiffness: 2.0e5
+    strength: {transverse: 0.3, oblique: 0.2}
+
 nerves:
-  rhythms:
-    inner: {pulse: 0.5, amplitude: 1.0, period: 1.2, delay: 0.7, kappa: 5}
-    outer: {pulse: 0.9, amplitude: 0.5, period: 1.2, kappa: 5}
+  model: ap
+  modulation: {mu: 0.7}
+  rhythms:  # the outer cords spread the arms slowly, then the inner ones sweep them shut
+    outer: {pulse: 0.9, amplitude: 0.8, period: 1.2, kappa: 7}
+    inner: {pulse: 0.52, amplitude: 0.8, period: 1.2, delay: 0.78, kappa: 4}
+
 medium:
   water: {law: lift}
+
+task:
+  kind: swim
+  speed: [0.2, 0.5]
+  seconds: 10
+  averaging: 1.2  # one stroke
+
+camera: {distance: 1.9}

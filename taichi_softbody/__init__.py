@@ -1,7 +1,10 @@
 """Simulate soft-bodied creatures with Taichi and teach them to move."""
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from taichi_softbody.registration import register_environments
 
 if TYPE_CHECKING:
     from taichi_softbody.errors import InputError
@@ -20,6 +23,13 @@ _HOMES = {
     "Simulation": "simulation",
     "State": "simulation",
 }
+
+# In a checkout, envs/, agents/ and scenes/ sit beside this package, which hides an installed copy that has them inside.
+_checkout = Path(__file__).parents[1]
+if (_checkout / "pyproject.toml").is_file() and not Path(__file__).with_name("envs").is_dir():
+    __path__.append(str(_checkout))
+
+register_environments()
 
 
 def __getattr__(name: str) -> Any:

@@ -48,7 +48,7 @@ def _count(name: str, value: Any) -> int:
 
 
 class Simulation:
-    """`solver`, `iterations` and `inner_iterations` replace the scene's settings. By default every core gets a thread."""
+    """`solver`, `iterations` and `inner_iterations` replace the scene's settings. `threads` defaults to the cores."""
 
     def __init__(
         self,

@@ -27,6 +27,7 @@ class Body:
     tets: np.ndarray  # (m, 4), positively oriented
     cords: tuple[CordRoute, ...] = ()
     regions: dict[str, np.ndarray] = field(default_factory=dict)  # name -> tet indices, for their own material
+    firmness: np.ndarray | None = None  # (m,): a factor on each tet's stiffnesses, its muscles' included
     anchors: np.ndarray | None = None  # vertices far from any muscle, to which the body frame is fitted
     eyes: tuple[int, ...] = ()  # surface vertices at which eyes are drawn
 

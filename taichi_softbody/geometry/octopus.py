@@ -110,6 +110,7 @@ def make_octopus(
     spread: float,
     curl: float,
     arm_layers: int,
+    tip_firmness: float,
 ) -> Body:
     """Lengths are in m and angles in degrees. The head and the crown scale with the mantle's radius."""
     root = (_CROWN_X * mantle_radius, _CROWN_RADIUS * mantle_radius)
@@ -127,6 +128,7 @@ def make_octopus(
     trunk = fill_from_hubs(np.concatenate(faces), np.repeat(hubs, [len(patch) for patch in faces]))
     in_mantle = (trunk >= first_of_mantle).any(axis=1)
     tets = np.concatenate([trunk, _arm_tets(vertices, arm, stations, roots)])
+    along_arm = np.geomspace(1, tip_firmness, arm_layers).repeat(3 * len(_SECTION_TRIANGLES))
 
     return Body(
         vertices.points,
@@ -137,6 +139,7 @@ def make_octopus(
             "head": np.flatnonzero(~in_mantle),
             "arms": np.arange(len(trunk), len(tets)),
         },
+        firmness=np.concatenate([np.ones(len(trunk)), np.tile(along_arm, ARMS)]),
         anchors=head_rings[[0, 2], ::2].ravel(),
         eyes=(int(head_rings[_EYE_RING, -3]), int(head_rings[_EYE_RING, 3])),
     )

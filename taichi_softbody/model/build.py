@@ -94,7 +94,9 @@ def build_model(scene: Scene) -> Model:
     cords = (*body.cords, *(CordRoute(c.name, c.group, c.points, c.radius, c.fibres) for c in creature.muscles.cords))
     fibres, num_actuators = _fibres(scene, body, cords)
     by_tension = creature.muscles.law == "tension"
-    energies = [solid_set(body.vertices, body.tets, moduli, fibres if by_tension else FibreTable.joined([]), num_actuators)]
+    energies = [
+        solid_set(body.vertices, body.tets, moduli, fibres if by_tension else FibreTable.joined([]), num_actuators)
+    ]
     if not by_tension and len(fibres.tet):
         energies.append(length_fibre_set(body.vertices, body.tets, fibres, num_actuators))
     surface = boundary_faces(body.tets)
@@ -126,6 +128,10 @@ def _lumped(body: Body, per_tet: np.ndarray) -> np.ndarray:
     return np.bincount(body.tets.ravel(), per_tet.repeat(4) / 4, len(body.vertices))
 
 
+def _firmness(body: Body) -> np.ndarray:
+    return np.ones(len(body.tets)) if body.firmness is None else body.firmness
+
+
 def _check_names(scene: Scene, keys: Keys, used: Iterable[str], known: Iterable[str], what: str) -> None:
     choices = list(dict.fromkeys(known))
     for name in used:
@@ -147,7 +153,7 @@ def _materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray]:
     for tets, material in [(slice(None), None), *((body.regions[name], own) for name, own in creature.regions.items())]:
         values = creature.material.model_dump() | (material.model_dump(exclude_none=True) if material else {})
         table[tets] = values["density"], values["stiffness"], values["volume_stiffness"]
-    return table[:, 0], table[:, 1:]
+    return table[:, 0], table[:, 1:] * _firmness(body)[:, None]
 
 
 def _masses(scene: Scene, from_density: np.ndarray) -> np.ndarray:
@@ -177,10 +183,11 @@ def _fibres(scene: Scene, body: Body, cords: tuple[CordRoute, ...]) -> tuple[Fib
     muscles, keys = scene.creature.muscles, ("creature", "muscles")
     _check_names(scene, (*keys, "strength"), muscles.strength, _cord_names(cords), "cord or group")
     centroids = body.vertices[body.tets].mean(axis=1)
+    stiffness = muscles.stiffness * _firmness(body)
     tables, num_actuators = [], SEGMENTS * len(cords)
     for index, cord in enumerate(cords):
         strength = muscles.strength.get(cord.name, muscles.strength.get(cord.group, 1))
-        tables.append(embed_cord(cord, index, centroids, muscles.stiffness * strength, muscles.falloff))
+        tables.append(embed_cord(cord, index, centroids, stiffness * strength, muscles.falloff))
         place_keys = (*keys, "cords", index - len(body.cords))
         if cord.name in [earlier.name for earlier in cords[:index]]:
             raise scene_error(scene, place_keys, f"another cord is named {cord.name!r}: rename this one")

@@ -31,7 +31,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
-def embed_cord(cord: CordRoute, index: int, centroids: np.ndarray, stiffness: float, falloff: float) -> FibreTable:
+def embed_cord(cord: CordRoute, index: int, centroids: np.ndarray, stiffness: np.ndarray, falloff: float) -> FibreTable:
     """Fibres for each tet whose centroid is within reach of its nearest segment (SoftCon section 3.1)."""
     joints = sample_spline(cord.points, SEGMENTS + 1)
     starts, spans = joints[:-1], np.diff(joints, axis=0)
@@ -54,6 +54,4 @@ def embed_cord(cord: CordRoute, index: int, centroids: np.ndarray, stiffness: fl
         "oblique": [_unit(tangent + around)],  # a right-handed helix at 45 degrees
     }[cord.fibres]
     actuator, weight = index * SEGMENTS + segment[tet], np.exp(-falloff * distance[tet])
-    return FibreTable.joined(
-        [FibreTable(tet, actuator, direction, np.full(len(tet), stiffness), weight) for direction in directions]
-    )
+    return FibreTable.joined([FibreTable(tet, actuator, direction, stiffness[tet], weight) for direction in directions])

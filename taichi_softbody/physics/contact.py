@@ -1,5 +1,7 @@
 """Closest points between triangles, and Coulomb friction. A triangle is a matrix whose rows are its corners."""
 
+from typing import Any
+
 from taichi_softbody.backend import ti
 
 vec3 = ti.math.vec3
@@ -18,7 +20,7 @@ def _unit_interval(value: float) -> float:
 
 
 @ti.func
-def _over_face(point: vec3, triangle: ti.template()) -> (vec3, vec3):
+def _over_face(point: vec3, triangle: ti.template()) -> tuple[vec3, vec3]:
     """The barycentric weights of the point's foot on the triangle's plane, and the offset from there to the point."""
     first, second, to_point = triangle[1, :] - triangle[0, :], triangle[2, :] - triangle[0, :], point - triangle[0, :]
     normal = first.cross(second)
@@ -47,7 +49,7 @@ def point_offset(point: vec3, triangle: ti.template()) -> vec3:
 
 
 @ti.func
-def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> (float, vec3):
+def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> Any:
     """For segments `between + s ours` and `t theirs`: the closest s, and the shortest vector from theirs to ours."""
     a, b, c = ours.norm_sqr() + 1e-30, ours.dot(theirs), theirs.norm_sqr()
     d, e = ours.dot(between), theirs.dot(between)
@@ -58,7 +60,7 @@ def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> (float, vec3):
 
 
 @ti.func
-def triangle_offset(ours: ti.template(), theirs: ti.template()) -> (vec3, vec3):
+def triangle_offset(ours: ti.template(), theirs: ti.template()) -> tuple[vec3, vec3]:
     """For triangles that do not cross: the weights of our closest point, and the shortest vector from theirs to it."""
     weights, offset = vec3(1, 0, 0), vec3(FAR, 0, 0)
     for i in range(3):

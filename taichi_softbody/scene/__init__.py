@@ -9,6 +9,7 @@ from taichi_softbody.scene.schema import (
     Fibres,
     Material,
     Medium,
+    Modulation,
     Muscles,
     Nerves,
     RegionMaterial,
@@ -18,6 +19,7 @@ from taichi_softbody.scene.schema import (
     Water,
 )
 from taichi_softbody.scene.shapes import Bottle, Box, Floor, Octopus, TetMesh, TriangleMesh, Valley
+from taichi_softbody.scene.tasks import EscapeTask, PathTask, Reward, SwimTask
 
 __all__ = [
     "Bottle",
@@ -26,17 +28,22 @@ __all__ = [
     "Controller",
     "Cord",
     "Creature",
+    "EscapeTask",
     "Fibres",
     "Floor",
     "Material",
     "Medium",
+    "Modulation",
     "Muscles",
     "Nerves",
     "Octopus",
+    "PathTask",
     "RegionMaterial",
+    "Reward",
     "Rhythm",
     "Scene",
     "Solver",
+    "SwimTask",
     "TetMesh",
     "TriangleMesh",
     "Valley",

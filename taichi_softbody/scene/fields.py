@@ -34,6 +34,7 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
+Index = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
 Vector = tuple[Number, Number, Number]
 Colour = tuple[Fraction, Fraction, Fraction]
 

@@ -27,6 +27,7 @@ from taichi_softbody.scene.fields import (
 )
 from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
 from taichi_softbody.scene.source import Source
+from taichi_softbody.scene.tasks import Task
 
 FORMAT = 1
 
@@ -79,7 +80,7 @@ class Fibres(Section):
 class Muscles(Section):
     law: Literal["tension", "length"] = "tension"
     stiffness: Positive = 5.0e5  # k_m, in Pa
-    strength: dict[str, NonNegative] = {}  # factors on the stiffness, by cord name or group
+    strength: dict[str, NonNegative] = Field(default_factory=dict)  # factors on the stiffness, by cord name or group
     falloff: NonNegative = 1.0  # an element at the edge of a cord's reach gets exp(-falloff) of its excitation
     cords: tuple[Cord, ...] = ()  # after those that the body's generator gives
     fibres: Fibres | None = None
@@ -88,7 +89,7 @@ class Muscles(Section):
 class Creature(Placed):
     body: BodyShape
     material: Material = Material()
-    regions: dict[str, RegionMaterial] = {}
+    regions: dict[str, RegionMaterial] = Field(default_factory=dict)
     muscles: Muscles = Muscles()
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     pinned: Indices | None = None  # vertices that never move
@@ -119,7 +120,7 @@ class Modulation(Section):
     """How far an action of 1 shifts each quantity (SoftCon eq. 15)."""
 
     mu: Fraction = 1.0
-    # These two are small because they compound over 50 segments: at their lowest, a tenth of the signal reaches the tip.
+    # Small, because they compound over 50 segments: at their lowest, a tenth of the signal reaches the tip.
     alpha: Fraction = 0.02
     beta: Fraction = 0.02
     kappa: Annotated[Number, Field(ge=0, le=50)] = 2.0
@@ -128,7 +129,7 @@ class Modulation(Section):
 class Nerves(Section):
     model: ExcitationModel = "ap"
     modulation: Modulation = Modulation()
-    rhythms: dict[str, Rhythm] = {}  # by cord name or group; a cord with neither has no central pattern
+    rhythms: dict[str, Rhythm] = Field(default_factory=dict)  # by cord name or group; a cord with neither has no central pattern
 
 
 class Water(Section):
@@ -199,6 +200,7 @@ class Scene(Section):
     medium: Medium = Medium()
     obstacles: tuple[ObstacleShape, ...] = ()
     solver: Solver = Solver()
+    task: Task | None = None
     controller: Controller = Controller()
     camera: Camera = Camera()
 

@@ -56,12 +56,14 @@ class Octopus(Section):
     shape: Literal["octopus"] = "octopus"
     arm_length: Positive = 0.55
     arm_radius: Positive = 0.027
-    tip_radius: Positive = 0.008
+    tip_radius: Positive = 0.01
     mantle_radius: Positive = 0.095
     mantle_length: Positive = 0.23
     spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
     curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
     arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
+    # Arms soften towards the tip, to this share of their stiffness. A thin, stiff tip would need many more iterations.
+    tip_firmness: Annotated[Number, Field(gt=0, le=1)] = 0.15
 
     @model_validator(mode="after")
     def _in_proportion(self) -> Self:

@@ -1,5 +1,6 @@
 """A batch of environments on the CPU: their memory, and the launch of the step kernel."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ class Batch:
         self.num_envs = num_envs
         self.arrays = allocate(model, settings, self.plan, num_envs, min(threads, -(-num_envs // lanes)))
         self.arrays["x"][:] = model.vertices.reshape(-1, 1)  # the padding lanes too
-        self._pack: Any = None
+        # Filled by the first step, as Taichi starts. It is emptied before exit, when Taichi can no longer free a pack.
+        self._pack: list[Any] = []
+        weakref.finalize(self, self._pack.clear)
 
     def read(self, name: str, envs: np.ndarray | None = None, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """A copy of a state array as (environments, rows)."""
@@ -42,8 +45,8 @@ class Batch:
 
     def step(self) -> None:
         backend.start()
-        if self._pack is None:
-            self._pack = pack_type(self.plan.lanes)(**self.arrays)
+        if not self._pack:
+            self._pack.append(pack_type(self.plan.lanes)(**self.arrays))
         self.arrays["next_group"][0] = 0
         with backend.explicit_vectors():
-            step_kernel(self.plan)(self._pack)
+            step_kernel(self.plan)(*self._pack)

@@ -1,12 +1,14 @@
 """The global step: three ways to solve A direction = residual. Each may overwrite the residual."""
 
+from typing import Any
+
 from taichi_softbody.backend import ti
 
 _UNDERFLOW = 1e-30  # so that a residual of zero gives a step of zero
 
 
 @ti.func
-def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template(), w: int):  # type: ignore[no-untyped-def]
+def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template(), w: int) -> Any:
     """A row of the sparse table, times the x, y and z of a vector."""
     x, y, z = p.Lanes(0), p.Lanes(0), p.Lanes(0)
     for entry in range(a.row_starts[row], a.row_starts[row + 1]):

@@ -30,6 +30,7 @@ STATE = (
     "x",
     "v",
     "correction",  # how far elasticity and contact moved each vertex off its course, in the last step
+    "doubt",  # one row: the share of the correction that the next step's first guess leaves out
     "clearance",  # per probe
     "contact_force",  # per probe
     "boldness",  # one row: how many times its own mass a contact has been found to move, less 1
@@ -38,7 +39,7 @@ STATE = (
 _SCRATCH = ("residual", "direction", "move", "search", "product", "water", "drive", "carried", "start", "travel")
 # The rest, by number of dimensions. Scalars have none.
 _FLOATS = {
-    0: ("h", "damping", "warm_start", "translation_compliance", "gap"),
+    0: ("h", "damping", "translation_compliance", "gap"),
     1: ("inertia", "free", "weights", "constants", "drive_gains", "values", "inverse_pivots"),
     2: ("outer_weights", "inner_weights", "triangles", "bounds"),
     3: ("contacts",),
@@ -94,7 +95,6 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
     tables |= {
         "h": h,
         "damping": settings.damping,
-        "warm_start": acceleration.WARM_START,
         "outer_weights": acceleration.outer_weights(settings.iterations),
         "num_envs": num_envs,
         "rows": 3 * n,
@@ -116,6 +116,7 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
         "clearance": num_probes,
         "contact_force": 3 * num_probes,
         "boldness": 1,
+        "doubt": 1,
         "activation": model.num_actuators,
         "water": 4 * n,
         "drive": drive,

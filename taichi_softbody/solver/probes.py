@@ -3,6 +3,8 @@
 Contacts differ from one environment to the next, so these stages work on one lane at a time.
 """
 
+from typing import Any
+
 from taichi_softbody.backend import ti
 
 vec3, mat3 = ti.math.vec3, ti.math.mat3
@@ -59,7 +61,7 @@ def live_lanes(a: ti.template(), p: ti.template(), g: int) -> int:
 
 
 @ti.func
-def bounding_box(triangle: ti.template()) -> (vec3, vec3):
+def bounding_box(triangle: ti.template()) -> tuple[vec3, vec3]:
     first, second, third = triangle[0, :], triangle[1, :], triangle[2, :]
     return ti.min(ti.min(first, second), third), ti.max(ti.max(first, second), third)
 
@@ -102,7 +104,7 @@ def measure_travel(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
 
 
 @ti.func
-def probe_travel(a: ti.template(), w: int, probe: int):  # type: ignore[no-untyped-def]
+def probe_travel(a: ti.template(), w: int, probe: int) -> Any:
     """In every lane, the furthest that any point of the probe has moved."""
     first, second, third = a.probes[probe, 0], a.probes[probe, 1], a.probes[probe, 2]
     return ti.max(ti.max(a.travel[w, first], a.travel[w, second]), a.travel[w, third])

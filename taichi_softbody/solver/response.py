@@ -5,6 +5,8 @@ put. So the projection finds contact forces, and passes them through the global 
 mass and stiffness demand. It is one step of projected gradient ascent on the dual problem, with an exact line search.
 """
 
+from typing import Any
+
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import coulomb
 from taichi_softbody.solver import probes
@@ -44,7 +46,7 @@ def add_contact_forces(a: ti.template(), w: int) -> None:
 
 
 @ti.func
-def _propose(a: ti.template(), p: ti.template(), length: float, g: int, w: int):  # type: ignore[no-untyped-def]
+def _propose(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -> Any:
     """Put the change that each contact wants in the residual. Gives, per lane, the work that it expects them to do."""
     for row in range(a.rows):
         a.residual[w, row] = p.Lanes(0)

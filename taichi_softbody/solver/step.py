@@ -6,9 +6,11 @@ Throughout, `a` is the pack of arrays in memory.py, `p` the Plan, `g` the group 
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from taichi_softbody.backend import ti
 from taichi_softbody.solver import detection, response, sweep
+from taichi_softbody.solver.acceleration import next_doubt
 from taichi_softbody.solver.forces import add_forces, set_drives
 from taichi_softbody.solver.linear import global_solve
 from taichi_softbody.solver.memory import Plan, pack_type
@@ -21,6 +23,7 @@ def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
         for row in range(a.water.shape[1]):
             a.water[w, row] = p.Lanes(0)
         add_forces(a, p.water, ti.static(len(p.energies)), a.water, g, w)
+    trust = 1 - a.doubt[g, 0]
     for vertex in range(a.rows // 3):
         inertia, free = a.inertia[3 * vertex], a.free[3 * vertex]
         # Explicit drag overshoots on a vertex that is light for its area. There, treat the excess implicitly, with
@@ -35,7 +38,7 @@ def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
                 force = force + a.water[w, 4 * vertex + axis]
             correction = a.correction[g, row]
             kick = force * explicit * (1 / (inertia * a.h)) + correction * (explicit - 1) * (1 / a.h)
-            velocity, correction = (a.v[g, row] + kick) * free, correction * a.warm_start
+            velocity, correction = (a.v[g, row] + kick) * free, correction * trust
             if ti.static(p.contact):
                 a.start[w, row] = a.x[g, row]
             a.v[g, row], a.correction[g, row] = velocity, correction
@@ -44,8 +47,11 @@ def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
 
 
 @ti.func
-def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> None:
-    """Solve for the change that cancels the net force. Unlike solving for positions, that is accurate in float32."""
+def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> Any:
+    """Solve for the change that cancels the net force, and give its squared size.
+
+    Unlike solving for the positions, that is accurate in float32.
+    """
     for row in range(a.rows):
         a.residual[w, row] = a.correction[g, row] * -a.inertia[row]
     for number in ti.static(range(len(p.energies))):
@@ -54,11 +60,14 @@ def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int)
         response.add_contact_forces(a, w)
     global_solve(a, p, w)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]
+    size = p.Lanes(0)
     for row in range(a.rows):
-        move = a.direction[w, row] * length + a.move[w, row] * kept
+        direction = a.direction[w, row]
+        move, size = direction * length + a.move[w, row] * kept, size + direction * direction
         a.move[w, row], a.correction[g, row], a.x[g, row] = move, a.correction[g, row] + move, a.x[g, row] + move
     if ti.static(p.contact):
         response.project(a, p, length, g, w)
+    return size
 
 
 @ti.func
@@ -66,8 +75,12 @@ def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     _predict(a, p, g, w)
     if ti.static(p.contact):
         detection.find_contacts(a, p, g, w)
+    first, last = p.Lanes(0), p.Lanes(0)
     for iteration in range(a.outer_weights.shape[0]):
-        _iterate(a, p, iteration, g, w)
+        last = _iterate(a, p, iteration, g, w)
+        if iteration == 0:
+            first = last
+    a.doubt[g, 0] = next_doubt(a.doubt[g, 0], first, last)
     for row in range(a.rows):
         a.v[g, row] = (a.v[g, row] + a.correction[g, row] * (1 / a.h)) * a.damping
     if ti.static(p.contact):

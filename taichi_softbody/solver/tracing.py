@@ -62,7 +62,7 @@ class TracedLaw:
         return {term: slot for slot, term in enumerate(kept)}
 
     def replay(self, stage: int, wanted: list[Term], load: Callable[..., Any]) -> list[Any]:
-        """Emit the code for `wanted`. `load(name, *index)` gives an input, and `load("carried", slot)` a carried Term."""
+        """Emit the code for `wanted`. `load(name, *index)` gives an input, and `load("carried", slot)` the rest."""
         done: dict[Term, Any] = {}
 
         def value(term: Real) -> Any:

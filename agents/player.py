@@ -1,0 +1,122 @@
+"""One creature in its scene, driven by its controller, for the viewer."""
+
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.envs.episodes import Episodes
+from taichi_softbody.errors import RunError
+from taichi_softbody.nerves import NervousSystem
+from taichi_softbody.scene import Scene
+from taichi_softbody.scene.problems import scene_error
+from taichi_softbody.simulation import Simulation
+
+IDLE_SECONDS = 10.0  # how long a scene with no task plays
+CODA_SECONDS = 1.0  # played after a task ends early, so that a recording shows it done
+POKE_RADIUS = 0.15  # body lengths
+
+
+class Player:
+    """With the same seed it plays the episode that `evaluate` scores. It can be stepped on after the episode's end."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        *,
+        policy: Path | None = None,
+        use_policy: bool = True,
+        target: ArrayLike | None = None,
+        seed: int = 0,
+        arch: str = "cpu",
+        solver: str | None = None,
+    ) -> None:
+        policy_file = (policy or scene.controller.policy) if use_policy else None
+        if scene.task is None and (policy_file or target is not None):
+            raise scene_error(scene, (), "a policy or a target needs a task: add one, such as `task: {kind: swim}`")
+        self._policy = load_policy(policy_file) if policy_file else None
+        self._sim, self._seed = Simulation(scene, arch=arch, solver=solver), seed
+        self.model, self.dt = self._sim.model, self._sim.dt
+        self._episodes = Episodes(self._sim) if scene.task else None
+        self._nerves = self._episodes.nerves if self._episodes else NervousSystem(self.model)
+        if self._episodes and self._policy:
+            self._policy.check_fits(self._episodes.signature)
+        self._centres: deque[np.ndarray] = deque(maxlen=1 + max(1, round(1 / self.dt)))
+        self.target = target
+        self.reset()
+
+    @property
+    def time(self) -> float:
+        return self._steps * self.dt
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self._sim.positions[0]
+
+    @property
+    def vertex_activation(self) -> np.ndarray:
+        return self.model.vertex_activation(self._nerves.activation[0])
+
+    @property
+    def velocity(self) -> np.ndarray:
+        """Of the centre of mass, over the last second."""
+        return (self._centres[-1] - self._centres[0]) / (max(len(self._centres) - 1, 1) * self.dt)
+
+    @property
+    def target(self) -> np.ndarray | None:
+        """The velocity asked for. Set it to steer, or to None to hand it back to the task."""
+        return self._episodes.targets[0] if self._episodes else None
+
+    @target.setter
+    def target(self, velocity: ArrayLike | None) -> None:
+        if self._episodes:
+            self._episodes.ordered[0] = np.nan if velocity is None else velocity
+
+    @property
+    def finished(self) -> bool:
+        return self._steps >= self._last_step
+
+    @property
+    def status(self) -> str:
+        return ("policy" if self._policy else "central pattern") + self._result
+
+    def reset(self) -> None:
+        if self._episodes:
+            self._episodes.rngs[0] = np.random.default_rng(self._seed)
+            self._episodes.reset(np.ones(1, bool))
+        else:
+            self._sim.reset()
+            self._nerves.reset()
+        self._steps, self._result = 0, ""
+        self._last_step = self._episodes.limit if self._episodes else round(IDLE_SECONDS / self.dt)
+        self._centres.clear()
+        self._note_centre()
+
+    def step(self) -> None:
+        self._steps += 1
+        if self._episodes:
+            diverged = self._step_episode(self._episodes)
+        else:
+            self._sim.step(self._nerves.step())
+            diverged = bool(self._sim.diverged[0])
+        if diverged:
+            raise RunError(f"the body went non-finite at {self.time:.2f} s: raise solver.iterations or solver.substeps")
+        self._note_centre()
+
+    def poke(self, vertex: int, velocity: ArrayLike) -> None:
+        """Add a velocity at a vertex, fading with distance from it."""
+        distances = np.linalg.norm(self.positions - self.positions[vertex], axis=1)
+        self._sim.push(np.outer(np.exp(-((distances / (POKE_RADIUS * self.model.body_length)) ** 2)), velocity))
+
+    def _step_episode(self, episodes: Episodes) -> bool:
+        actions = self._policy(episodes.observe()) if self._policy else np.zeros((1, self._nerves.num_actions))
+        _, terminated, truncated, info = episodes.step(actions)
+        if (terminated[0] or truncated[0]) and not self._result:
+            self._result = f", task {'done' if info['is_success'][0] else 'not done'} at {self.time:.1f} s"
+            self._last_step = self._steps + round(CODA_SECONDS / self.dt) * bool(terminated[0])
+        return bool(info["diverged"][0])
+
+    def _note_centre(self) -> None:
+        self._centres.append(np.average(self.positions, axis=0, weights=self.model.masses))

@@ -1,0 +1,173 @@
+"""A batch of episodes of a scene's task. The Gymnasium environments and the viewer's player all drive this."""
+
+import time
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from taichi_softbody.envs.escape import Escape
+from taichi_softbody.envs.path import FollowPath
+from taichi_softbody.envs.reward import reward_terms, unit
+from taichi_softbody.envs.senses import Motion, Senses
+from taichi_softbody.envs.swim import Swim
+from taichi_softbody.envs.task import Progress, Task, random_direction
+from taichi_softbody.nerves import NervousSystem
+from taichi_softbody.scene.problems import scene_error
+from taichi_softbody.simulation import DivergenceWarning, Simulation, State
+
+TASKS: dict[str, Any] = {"swim": Swim, "escape": Escape, "path": FollowPath}
+
+# In training only.
+POOL_SIZE = 256
+POOL_SHARE = 0.75  # of episodes start from the pool
+SAVES_PER_EPISODE = 2.0  # on average, in one that runs its whole time
+SHOVED_SHARE = 0.3  # of episodes get a shove, if the task has none of its own
+HARDEST_SHOVE = 2.5  # body lengths per second
+
+
+@dataclass(frozen=True)
+class _Moment:
+    """One creature's state in an earlier episode."""
+
+    body: State
+    signal: np.ndarray
+    clock: float
+    recent: np.ndarray
+
+
+class Transition(NamedTuple):
+    reward: np.ndarray
+    terminated: np.ndarray
+    truncated: np.ndarray
+    info: dict[str, np.ndarray]
+
+
+class Episodes:
+    """Outside training, an environment's episode depends on its own generator in `rngs` and on nothing else."""
+
+    def __init__(self, simulation: Simulation, *, training: bool = False) -> None:
+        model, scene, count = simulation.model, simulation.scene, simulation.num_envs
+        if scene.task is None:
+            raise scene_error(scene, (), "the scene has no task: add one, such as `task: {kind: swim}`")
+        if not model.cords:
+            raise scene_error(scene, ("creature", "muscles"), "a task needs a creature with nerves: add some cords")
+        self.sim, self.settings, self.training = simulation, scene.task, training
+        self.nerves, self.senses = NervousSystem(model, count), Senses(model)
+        self.task: Task = TASKS[scene.task.kind](model, count, scene.task)
+        self.rngs = [np.random.default_rng() for _ in range(count)]
+        self.limit = max(2, round(scene.task.seconds / simulation.dt))
+        self.steps = np.zeros(count, int)
+        self.ordered = np.full((count, 3), np.nan)  # where finite, a target velocity in place of the task's
+        self.simulation_seconds = 0.0
+        self._recent = np.zeros((count, max(1, round(scene.task.averaging / simulation.dt)), 3))  # oldest first
+        self._late_travel, self._late_progress = np.zeros((count, 3)), np.zeros(count)
+        self._shoves, self._shove_steps = np.zeros((count, 3)), np.zeros(count, int)
+        self._pool: list[_Moment] = []
+        self.motion = self._measure()
+
+    @property
+    def signature(self) -> dict[str, Any]:
+        """What must be the same in the scene that a policy was trained on."""
+        model = self.sim.model
+        return {
+            "body": self.sim.scene.creature.body.shape,
+            "vertices": len(model.vertices),
+            "cords": len(model.cords),
+            "excitation model": self.nerves.settings.model,
+            "control rate": self.sim.settings.control_rate,
+            "observation size": self.observe().shape[1],
+            "action size": self.nerves.num_actions,
+        }
+
+    @property
+    def targets(self) -> np.ndarray:
+        return np.where(np.isfinite(self.ordered), self.ordered, self.task.targets(self.motion))
+
+    @property
+    def average_velocity(self) -> np.ndarray:
+        return self._recent.mean(axis=1)
+
+    def observe(self) -> np.ndarray:
+        return self.senses.observe(self.motion, self.targets, self.average_velocity, self.nerves)
+
+    def reset(self, mask: np.ndarray) -> None:
+        for env in np.flatnonzero(mask).tolist():
+            rng, only = self.rngs[env], np.arange(len(mask)) == env
+            if self._pool and rng.random() < POOL_SHARE:
+                moment = self._pool[rng.integers(len(self._pool))]
+                self.sim.set_state(moment.body, only)
+                self.nerves.signal[env], self.nerves.time[env] = moment.signal, moment.clock
+                self._recent[env], pose = moment.recent, moment.body.positions[0]
+            else:
+                pose = self.task.start_pose(rng)
+                self.sim.reset(only, positions=pose)
+                self.nerves.reset(only)
+                self._recent[env] = 0
+            self.task.begin(env, rng, self.senses.shares @ pose)
+            self._plan_shove(env, rng)
+        self.steps[mask] = self._late_travel[mask] = self._late_progress[mask] = 0
+        self.motion = self._measure()
+
+    def step(self, actions: np.ndarray) -> Transition:
+        before, targets, length = self.motion.centre, self.targets, self.task.length
+        diverged = self._simulate(self.nerves.step(actions))
+        self.steps += 1
+        self.motion = self._measure()
+        travel = np.where(diverged[:, None], 0, self.motion.centre - before)
+        self._recent = np.concatenate([self._recent[:, 1:], travel[:, None] / self.sim.dt], axis=1)
+
+        late = self.steps > self.limit // 2
+        late_seconds = np.maximum(self.steps - self.limit // 2, 1) * self.sim.dt
+        self._late_travel[late] += travel[late]
+        self._late_progress[late] += (travel * unit(targets)).sum(axis=1)[late]
+        success, failure = self.task.outcome(self.motion, Progress(targets, self._late_travel / late_seconds[:, None]))
+        success = success & ~diverged
+        finished = success & self.task.success_ends_episode
+        terminated = finished | failure | diverged
+
+        weights, clipped = self.settings.reward, np.clip(actions, -1, 1)
+        terms = reward_terms(weights, targets / length, self.average_velocity / length, self.motion.axes, clipped)
+        terms["finish"] = weights.finish * finished
+        info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
+        reward = np.sum(list(info.values()), axis=0)
+        info |= {"is_success": success, "speed": self._late_progress / late_seconds / length, "diverged": diverged}
+        if self.training:
+            self._remember(~terminated)
+        return Transition(reward, terminated, (self.steps >= self.limit) & ~terminated, info)
+
+    def _measure(self) -> Motion:
+        return self.senses.motion(self.sim.positions, self.sim.velocities)
+
+    def _simulate(self, activation: np.ndarray) -> np.ndarray:
+        """Gives which environments diverged. They are put back at rest, so that their observations stay finite."""
+        shoves = self._shoves * (self.steps == self._shove_steps)[:, None]
+        if shoves.any():
+            self.sim.push(shoves[:, None])
+        started = time.perf_counter()
+        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):  # info reports it
+            self.sim.step(activation)
+        self.simulation_seconds += time.perf_counter() - started
+        diverged = self.sim.diverged
+        if diverged.any():
+            self.sim.reset(diverged)
+        return diverged
+
+    def _plan_shove(self, env: int, rng: np.random.Generator) -> None:
+        speed = self.settings.shove
+        if self.training and not speed and rng.random() < SHOVED_SHARE:
+            speed = rng.uniform(0, HARDEST_SHOVE)
+        self._shoves[env] = random_direction(rng) * speed * self.task.length
+        self._shove_steps[env] = rng.uniform(0.1, 0.4) * self.limit
+
+    def _remember(self, alive: np.ndarray) -> None:
+        """Keep some states as starts for later episodes (SoftCon section 5)."""
+        for env in np.flatnonzero(alive).tolist():
+            rng = self.rngs[env]
+            if rng.random() < SAVES_PER_EPISODE / self.limit:
+                body = self.sim.get_state(np.arange(len(alive)) == env)
+                if not self.sim.model.obstacles:  # or a chain of starts would drift to where float32 is coarse
+                    body = replace(body, positions=body.positions - self.motion.centre[env].astype(np.float32))
+                moment = _Moment(body, self.nerves.signal[env].copy(), self.nerves.time[env], self._recent[env].copy())
+                self._pool = [*self._pool[1 - POOL_SIZE :], moment]

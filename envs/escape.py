@@ -1,0 +1,58 @@
+"""Leave a bottle, from anywhere inside it, by aiming at its mouth."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from taichi_softbody.envs.reward import unit
+from taichi_softbody.envs.senses import Motion
+from taichi_softbody.envs.task import Outcome, Progress, Task, random_turn
+from taichi_softbody.model import Model, place
+from taichi_softbody.scene.problems import scene_error
+from taichi_softbody.scene.shapes import Bottle
+from taichi_softbody.scene.tasks import EscapeTask
+
+LOOKAHEAD = 0.5  # body lengths: near the mouth, and past it, the aim is this far further up the axis
+START_TRIES = 5000
+_FACING_UP = Rotation.from_euler("z", 90, degrees=True)
+
+
+class Escape(Task):
+    def __init__(self, model: Model, num_envs: int, settings: EscapeTask) -> None:
+        super().__init__(model, num_envs)
+        obstacles = model.scene.obstacles
+        bottle = obstacles[settings.obstacle] if settings.obstacle < len(obstacles) else None
+        if not isinstance(bottle, Bottle):
+            message = f"obstacle {settings.obstacle} is not a bottle: add one with `shape: bottle`, and count from 0"
+            raise scene_error(model.scene, ("task", "obstacle"), message)
+        self.settings, self.bottle = settings, bottle
+        self.base, self.mouth = place(np.array([(0, 0, 0), bottle.mouth]), bottle)
+        self.axis = unit(self.mouth - self.base)
+
+    def start_pose(self, rng: np.random.Generator) -> np.ndarray:
+        """Any pose that fits inside, with its middle in the bottle's straight part."""
+        bottle, rest = self.bottle, self.model.body.vertices
+        rest = rest - (rest.min(axis=0) + rest.max(axis=0)) / 2
+        room = bottle.body_radius - self.model.contact_gap
+        for _ in range(START_TRIES):
+            middle = rng.uniform([-room, 0, -room], [room, bottle.body_height, room])
+            pose = (_FACING_UP * random_turn(rng, self.settings.tilt)).apply(rest) + middle
+            if (
+                np.hypot(pose[:, 0], pose[:, 2]).max() < room
+                and 0 < pose[:, 1].min() < pose[:, 1].max() < bottle.mouth[1]
+            ):
+                pose = place(pose, bottle)
+                if not self.model.crosses_obstacle(pose):
+                    return pose
+        message = "the creature does not fit in the bottle: raise its body_radius or body_height"
+        raise scene_error(self.model.scene, ("obstacles", self.settings.obstacle), message)
+
+    def begin(self, env: int, rng: np.random.Generator, centre: np.ndarray) -> None:
+        """Every episode has the same goal."""
+
+    def targets(self, motion: Motion) -> np.ndarray:
+        beyond = np.maximum(((motion.centre - self.mouth) * self.axis).sum(axis=1) + LOOKAHEAD * self.length, 0)
+        return unit(self.mouth + beyond[:, None] * self.axis - motion.centre) * self.settings.speed * self.length
+
+    def outcome(self, motion: Motion, progress: Progress) -> Outcome:
+        out = (motion.positions @ self.axis).min(axis=1) > self.mouth @ self.axis
+        return Outcome(out, np.zeros_like(out))

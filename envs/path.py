@@ -1,0 +1,57 @@
+"""Follow a Bezier path to its end, by aiming a little ahead of the closest point on it."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from taichi_softbody.envs.reward import unit
+from taichi_softbody.envs.senses import Motion
+from taichi_softbody.envs.task import Outcome, Progress, Task, random_direction, random_turn
+from taichi_softbody.geometry.splines import arc_lengths, sample_spline
+from taichi_softbody.model import Model
+from taichi_softbody.scene.tasks import PathTask
+
+# In body lengths.
+LOOKAHEAD = 1.0
+SPACING = 0.02  # of the points that stand for the path
+START_SCATTER = 0.2
+START_TILT = 25.0  # degrees
+START_TRIES = 20
+
+
+class FollowPath(Task):
+    def __init__(self, model: Model, num_envs: int, settings: PathTask) -> None:
+        super().__init__(model, num_envs)
+        self.settings = settings
+        length = arc_lengths(sample_spline(settings.path, 1000))[-1]
+        points = sample_spline(settings.path, 2 + int(length / (SPACING * self.length)))
+        self.last, self.ahead = len(points) - 1, round(LOOKAHEAD / SPACING)
+        run_out = points[-1] + np.outer(np.arange(1, self.ahead + 1), points[-1] - points[-2])
+        self.points = np.vstack([points, run_out])
+        self.closest = np.zeros(num_envs, int)
+
+    def start_pose(self, rng: np.random.Generator) -> np.ndarray:
+        """The scene's pose, shifted and turned a little."""
+        placed = self.model.vertices
+        middle, facing = placed.mean(axis=0), Rotation.from_euler("xyz", self.model.scene.creature.rotation, True)
+        for _ in range(START_TRIES):
+            shift = random_direction(rng) * rng.uniform(0, START_SCATTER) * self.length
+            pose = (facing * random_turn(rng, START_TILT) * facing.inv()).apply(placed - middle) + middle + shift
+            if not self.model.crosses_obstacle(pose):
+                return pose
+        return placed
+
+    def begin(self, env: int, rng: np.random.Generator, centre: np.ndarray) -> None:
+        self.closest[env] = np.linalg.norm(self.points[: self.last] - centre, axis=1).argmin()
+
+    def targets(self, motion: Motion) -> np.ndarray:
+        aim = self.points[self.closest + self.ahead]
+        onward = np.where(self.closest[:, None] == self.last, self.points[-1] - self.points[-2], aim - motion.centre)
+        return unit(onward) * self.settings.speed * self.length
+
+    def outcome(self, motion: Motion, progress: Progress) -> Outcome:
+        """The closest point is sought near the last one, so that a path may pass close to itself."""
+        nearby = (self.closest[:, None] + np.arange(-self.ahead, self.ahead + 1)).clip(0, self.last)
+        distances = np.linalg.norm(self.points[nearby] - motion.centre[:, None], axis=-1)
+        self.closest = nearby[np.arange(len(nearby)), distances.argmin(axis=1)]
+        strayed = distances.min(axis=1) > self.settings.stray * self.length
+        return Outcome((self.closest == self.last) & ~strayed, strayed)

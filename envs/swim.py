@@ -1,0 +1,39 @@
+"""Swim at a target velocity, drawn for each episode from every direction."""
+
+import numpy as np
+
+from taichi_softbody.envs.reward import unit
+from taichi_softbody.envs.senses import Motion
+from taichi_softbody.envs.task import Outcome, Progress, Task, random_direction
+from taichi_softbody.model import Model
+from taichi_softbody.scene.tasks import SwimTask
+
+ANGLE_TOLERANCE = 20.0  # degrees, between the target and the mean velocity over the episode's second half
+SPEED_TOLERANCE = 0.25  # of the target's speed
+LOST = 2.5  # body lengths against the target, at which the episode fails
+
+
+class Swim(Task):
+    success_ends_episode = False
+
+    def __init__(self, model: Model, num_envs: int, settings: SwimTask) -> None:
+        super().__init__(model, num_envs)
+        self.settings = settings
+        self.target, self.start = np.zeros((2, num_envs, 3))
+
+    def start_pose(self, rng: np.random.Generator) -> np.ndarray:
+        return self.model.vertices
+
+    def begin(self, env: int, rng: np.random.Generator, centre: np.ndarray) -> None:
+        self.target[env] = random_direction(rng) * rng.uniform(*self.settings.speed) * self.length
+        self.start[env] = centre
+
+    def targets(self, motion: Motion) -> np.ndarray:
+        return self.target.copy()
+
+    def outcome(self, motion: Motion, progress: Progress) -> Outcome:
+        wanted, actual = progress.target, progress.late_velocity
+        wanted_speed, speed = np.linalg.norm(wanted, axis=1), np.linalg.norm(actual, axis=1)
+        on_course = (unit(wanted) * unit(actual)).sum(axis=1) >= np.cos(np.radians(ANGLE_TOLERANCE))
+        lost = ((motion.centre - self.start) * unit(wanted)).sum(axis=1) < -LOST * self.length
+        return Outcome(on_course & (np.abs(speed - wanted_speed) <= SPEED_TOLERANCE * wanted_speed) & ~lost, lost)

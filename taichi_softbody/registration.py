@@ -1,0 +1,19 @@
+"""The Gymnasium IDs. An ID's version rises when its results change."""
+
+import gymnasium
+
+SCENES = {
+    "SoftBody/OctopusSwim-v0": "octopus_swim",
+    "SoftBody/OctopusBottle-v0": "octopus_bottle",
+    "SoftBody/OctopusValley-v0": "octopus_valley",
+}
+
+
+def register_environments() -> None:
+    for name, scene in SCENES.items():
+        gymnasium.register(
+            name,
+            entry_point="taichi_softbody.envs:SoftBodyEnv",
+            vector_entry_point="taichi_softbody.envs:SoftBodyVectorEnv",
+            kwargs={"scene": scene},
+        )

@@ -1,0 +1,59 @@
+"""What a scene asks of its creature. Speeds are in body lengths per second. docs/environments.md has the details."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, Section, Spline
+
+
+class Reward(Section):
+    """The weights and sharpnesses of SoftCon's eq. 16, which the paper does not give, and of our task terms."""
+
+    speed: NonNegative = 0.4
+    speed_sharpness: Positive = 6.0  # per body length per second
+    direction: NonNegative = 0.4
+    direction_sharpness: Positive = 4.0
+    upright: NonNegative = 0.02
+    upright_sharpness: Positive = 1.0  # per radian
+    heading: NonNegative = 0.3
+    effort: NonNegative = 0.1
+    finish: NonNegative = 50.0  # once, on success, in a task that success ends
+
+
+class TaskSection(Section):
+    seconds: Positive = 10.0
+    averaging: Annotated[Number, Field(gt=0, le=60)] = 1.0  # the reward's velocity is the mean over this many seconds
+    shove: NonNegative = 0.0  # one shove, in a random direction, between 10% and 40% of the way through
+    reward: Reward = Reward()
+
+
+class SwimTask(TaskSection):
+    kind: Literal["swim"] = "swim"
+    speed: tuple[Positive, Positive] = (0.2, 0.5)  # the target's lowest and highest
+
+    @field_validator("speed")
+    @classmethod
+    def _rises(cls, speed: tuple[float, float]) -> tuple[float, float]:
+        if speed[0] > speed[1]:
+            raise ValueError("should be [lowest, highest]: swap the two")
+        return speed
+
+
+class EscapeTask(TaskSection):
+    kind: Literal["escape"] = "escape"
+    seconds: Positive = 20.0
+    speed: Positive = 0.5
+    obstacle: Index = 0  # the bottle
+    tilt: Annotated[Number, Field(ge=0, le=180)] = 180.0  # the most that a start's heading is off the bottle's axis
+
+
+class PathTask(TaskSection):
+    kind: Literal["path"] = "path"
+    seconds: Positive = 30.0
+    speed: Positive = 0.45
+    path: Spline  # in the world
+    stray: Positive = 0.6  # body lengths from the path, at which the episode fails
+
+
+Task = Annotated[SwimTask | EscapeTask | PathTask, Field(discriminator="kind")]
