@@ -3,6 +3,7 @@
 from typing import Any
 
 from taichi_softbody.backend import ti
+from taichi_softbody.solver.addressing import flat
 
 _UNDERFLOW = 1e-30  # so that a residual of zero gives a step of zero
 
@@ -12,10 +13,10 @@ def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template
     """A row of the sparse table, times the x, y and z of a vector."""
     x, y, z = p.Lanes(0), p.Lanes(0), p.Lanes(0)
     for entry in range(a.row_starts[row], a.row_starts[row + 1]):
-        column, value = a.columns[entry], a.values[entry]
-        x = x + vector[w, column] * value
-        y = y + vector[w, column + 1] * value
-        z = z + vector[w, column + 2] * value
+        column, value = flat(vector, w, a.columns[entry]), a.values[entry]
+        x = x + vector[0, column] * value
+        y = y + vector[0, column + 1] * value
+        z = z + vector[0, column + 2] * value
     return x, y, z
 
 
@@ -24,13 +25,14 @@ def _cholesky(a: ti.template(), p: ti.template(), w: int) -> None:
     """The table holds the factor's rows in the order of elimination, and then its columns in the reverse order."""
     n = a.order.shape[0]
     for i in range(n):
-        row, known = 3 * a.order[i], _row_times(a, p, i, a.residual, w)
+        row, known = flat(a.residual, w, 3 * a.order[i]), _row_times(a, p, i, a.residual, w)
         for axis in ti.static(range(3)):
-            a.residual[w, row + axis] = a.residual[w, row + axis] - known[axis]
+            a.residual[0, row + axis] = a.residual[0, row + axis] - known[axis]
     for i in range(n):
-        row, known = 3 * a.order[n - 1 - i], _row_times(a, p, n + i, a.direction, w)
+        vertex, known = a.order[n - 1 - i], _row_times(a, p, n + i, a.direction, w)
+        row, inverse_pivot = flat(a.direction, w, 3 * vertex), a.inverse_pivots[3 * vertex]
         for axis in ti.static(range(3)):
-            a.direction[w, row + axis] = a.residual[w, row + axis] * a.inverse_pivots[row] - known[axis]
+            a.direction[0, row + axis] = a.residual[0, row + axis] * inverse_pivot - known[axis]
 
 
 @ti.func

@@ -11,6 +11,7 @@ from typing import Any
 from taichi_softbody.backend import ti
 from taichi_softbody.solver import detection, response, sweep
 from taichi_softbody.solver.acceleration import next_doubt
+from taichi_softbody.solver.addressing import flat
 from taichi_softbody.solver.forces import add_forces, set_drives
 from taichi_softbody.solver.linear import global_solve
 from taichi_softbody.solver.memory import Plan, pack_type
@@ -62,9 +63,10 @@ def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]
     size = p.Lanes(0)
     for row in range(a.rows):
-        direction = a.direction[w, row]
-        move, size = direction * length + a.move[w, row] * kept, size + direction * direction
-        a.move[w, row], a.correction[g, row], a.x[g, row] = move, a.correction[g, row] + move, a.x[g, row] + move
+        ours, its = flat(a.move, w, row), flat(a.x, g, row)
+        direction = a.direction[0, ours]
+        move, size = direction * length + a.move[0, ours] * kept, size + direction * direction
+        a.move[0, ours], a.correction[0, its], a.x[0, its] = move, a.correction[0, its] + move, a.x[0, its] + move
     if ti.static(p.contact):
         response.project(a, p, length, g, w)
     return size

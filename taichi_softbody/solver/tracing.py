@@ -11,7 +11,12 @@ from taichi_softbody.backend import ti
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics.algebra import Element, Law, Real, Record, Term, defer, recorded
 
-_IN_TAICHI: dict[Any, Any] = {np.sqrt: ti.sqrt, np.maximum: ti.max, np.minimum: ti.min, defer: lambda value: value}
+_IN_TAICHI: dict[Any, Any] = {
+    np.sqrt: ti.sqrt,
+    np.maximum: lambda a, b: ti.select(a > b, a, b),  # one instruction; ti.max takes three, for the sake of NaNs
+    np.minimum: lambda a, b: ti.select(a < b, a, b),
+    defer: lambda value: value,
+}
 _SAME_IN_EVERY_LANE = ("constants", "shared")
 
 
