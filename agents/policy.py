@@ -25,6 +25,7 @@ class Policy:
     actor: Layers
     observations: Moments
     observation_clip: float  # in standard deviations
+    observation_gains: np.ndarray  # on the normalised observations
     signature: Mapping[str, Any]  # of the environment it was trained in
     record: Mapping[str, Any] = field(default_factory=dict)  # what made it
     source: Path | None = None  # the file it was loaded from
@@ -42,6 +43,7 @@ class Policy:
                 raise ValueError(f"the variance and count of {name} should be finite and 0 or more")
         if not 0 < self.observation_clip < math.inf:
             raise ValueError("observation_clip should be a finite number above 0")
+        _check_shape("observations.gains", self.observation_gains, (self.observation_size,))
         _check_shape("log_std", self.log_std, (self.action_size,))
         _check_layers("actor", self.actor, self.observation_size, self.action_size)
         if self.critic:
@@ -63,7 +65,8 @@ class Policy:
         return np.clip(self.mean_action(observations), -1, 1)
 
     def normalise(self, observations: np.ndarray) -> np.ndarray:
-        return np.clip(self.observations.normalise(observations), -self.observation_clip, self.observation_clip)
+        clip = self.observation_clip
+        return np.clip(self.observations.normalise(observations), -clip, clip) * self.observation_gains
 
     def mean_action(self, observations: np.ndarray) -> np.ndarray:
         if np.shape(observations)[-1:] != (self.observation_size,):
@@ -95,7 +98,7 @@ class Policy:
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The header and tensors of its file."""
         header = {"signature": self.signature, "record": self.record, "observation_clip": self.observation_clip}
-        tensors = {"log_std": self.log_std}
+        tensors = {"log_std": self.log_std, "observations.gains": self.observation_gains}
         for name, moments in ("observations", self.observations), ("returns", self.returns):
             header[f"{name}_count"] = moments.count
             tensors |= {f"{name}.mean": moments.mean, f"{name}.variance": moments.variance}
@@ -118,6 +121,7 @@ class Policy:
             actor=layers("actor"),
             observations=moments("observations"),
             observation_clip=float(header["observation_clip"]),
+            observation_gains=tensors["observations.gains"].astype(np.float32),
             signature=dict(header["signature"]),
             record=dict(header["record"]),
             source=source,

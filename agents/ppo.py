@@ -23,8 +23,10 @@ ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 def untrained_policy(
-    observation_size: int, action_size: int, signature: Mapping[str, Any], settings: Settings, rng: np.random.Generator
+    gains: np.ndarray, action_size: int, signature: Mapping[str, Any], settings: Settings, rng: np.random.Generator
 ) -> Policy:
+    """`gains` has an entry for each number in an observation."""
+    observation_size = len(gains)
     generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
 
     def layers(outputs: int, last_gain: float) -> Layers:
@@ -41,6 +43,7 @@ def untrained_policy(
         log_std=np.full(action_size, settings.initial_log_std, np.float32),
         observations=Moments.unit(observation_size),
         observation_clip=settings.observation_clip,
+        observation_gains=gains.astype(np.float32),
         signature=signature,
     )
 

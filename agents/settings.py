@@ -16,14 +16,15 @@ class Settings(Section):
     stagger_steps: Annotated[int, Field(ge=0, le=10**6, strict=True)] = 300
 
     hidden: tuple[Annotated[Count, Field(le=4096)], ...] = Field(default=(128, 128), max_length=16)
-    initial_log_std: Annotated[Number, Field(ge=-10, le=2)] = -0.7
+    initial_log_std: Annotated[Number, Field(ge=-10, le=2)] = -1.0
     observation_clip: Positive = 5.0
+    observation_gains: bool = True
 
     gamma: Fraction = 0.98
-    gae_lambda: Fraction = 0.95
-    epochs: Count = 5
+    gae_lambda: Fraction = 0.9
+    epochs: Count = 4
     minibatch: Count = 512
-    learning_rate: Annotated[Positive, Field(le=1)] = 3e-4
+    learning_rate: Annotated[Positive, Field(le=1)] = 5e-4
     final_learning_rate_fraction: Fraction = 0.1
     clip: Positive = 0.2
     target_kl: Positive | None = None
@@ -65,6 +66,7 @@ PRESETS = {
         num_envs=16,
         rollout_steps=32,
         hidden=(128, 128, 128),
+        observation_gains=False,
         gamma=0.95,
         gae_lambda=0.95,
         epochs=10,

@@ -10,7 +10,7 @@ import numpy as np
 from taichi_softbody.envs.escape import Escape
 from taichi_softbody.envs.path import FollowPath
 from taichi_softbody.envs.reward import reward_terms, unit
-from taichi_softbody.envs.senses import Motion, Senses
+from taichi_softbody.envs.senses import GAINS, Motion, Observation, Senses
 from taichi_softbody.envs.swim import Swim
 from taichi_softbody.envs.task import Progress, Task, random_direction
 from taichi_softbody.nerves import NervousSystem
@@ -89,8 +89,12 @@ class Episodes:
     def average_velocity(self) -> np.ndarray:
         return self._recent.mean(axis=1)
 
+    @property
+    def observation_gains(self) -> np.ndarray:
+        return np.repeat(GAINS, [part.shape[1] for part in self._observation()])
+
     def observe(self) -> np.ndarray:
-        return self.senses.observe(self.motion, self.targets, self.average_velocity, self.nerves)
+        return np.hstack(self._observation())
 
     def reset(self, mask: np.ndarray) -> None:
         for env in np.flatnonzero(mask).tolist():
@@ -136,6 +140,9 @@ class Episodes:
         if self.training:
             self._remember(~terminated)
         return Transition(reward, terminated, (self.steps >= self.limit) & ~terminated, info)
+
+    def _observation(self) -> Observation:
+        return self.senses.observe(self.motion, self.targets, self.average_velocity, self.nerves)
 
     def _measure(self) -> Motion:
         return self.senses.motion(self.sim.positions, self.sim.velocities)

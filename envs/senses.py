@@ -1,9 +1,11 @@
 """What a creature knows of itself: its body frame, and the observation of SoftCon's section 4."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from taichi_softbody.envs.reward import unit
 from taichi_softbody.geometry.splines import sample_spline
 from taichi_softbody.model import Model
 from taichi_softbody.nerves import NervousSystem
@@ -27,6 +29,19 @@ class Motion:
     def in_body_frame(self, vectors: np.ndarray) -> np.ndarray:
         """For (envs, k, 3)."""
         return vectors @ self.axes
+
+
+class Observation(NamedTuple):
+    """Each part is (envs, any)."""
+
+    task: np.ndarray  # with the few numbers that sum up the whole body's motion
+    dynamic: np.ndarray
+    excitation: np.ndarray
+
+
+# What a learner should multiply each part by, once it is normalised. The large parts are hundreds of numbers that
+# mostly move together. At equal gain they drown the target, and steering takes several times as long to learn.
+GAINS = (1.5, 0.2, 0.2)
 
 
 def fit_rotations(rest: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -75,26 +90,24 @@ class Senses:
         axes = fit_rotations(self.rest_anchors, anchors - origin[:, None])
         return Motion(positions, velocities, self.shares @ positions, self.shares @ velocities, origin, axes)
 
-    def observe(self, motion: Motion, target: np.ndarray, average: np.ndarray, nerves: NervousSystem) -> np.ndarray:
-        """The dynamic, task and excitation states, in the body frame and in body lengths."""
-        count = len(target)
+    def observe(self, motion: Motion, target: np.ndarray, average: np.ndarray, nerves: NervousSystem) -> Observation:
+        """In the body frame and in body lengths."""
         offsets = motion.in_body_frame(motion.positions[:, self.watched] - motion.origin[:, None]) - self.rest_watched
         stirring = motion.in_body_frame(motion.velocities[:, self.watched] - motion.velocity[:, None])
         anchor_velocities = motion.in_body_frame(motion.velocities[:, self.anchors])
         spin = np.cross(self.rest_anchors, anchor_velocities).sum(axis=1)[:, None] @ self.spin_fit
-        overall = motion.in_body_frame(np.stack([motion.velocity, average, target], axis=1))
-        target_speed = np.linalg.norm(target, axis=1, keepdims=True)
+        overall = motion.in_body_frame(np.stack([motion.velocity, average, target], axis=1)) / self.length
+        target_speed = np.linalg.norm(overall[:, 2], axis=1)
+        excitation = nerves.signal.reshape(len(target), nerves.num_cords, EXCITATION_BINS, -1).mean(axis=-1)
         phases = 2 * np.pi * nerves.time[:, None] / nerves.periods
-        parts = [
-            offsets / self.length,
-            stirring / self.length,
-            spin,
-            motion.axes[:, 1],  # the world's up
-            overall / self.length,
-            overall[:, 2] / np.maximum(target_speed, 1e-9),
-            target_speed / self.length,
-            nerves.signal.reshape(count, nerves.num_cords, EXCITATION_BINS, -1).mean(axis=-1),
-            np.sin(phases),
-            np.cos(phases),
-        ]
-        return np.concatenate([part.reshape(count, -1) for part in parts], axis=1, dtype=np.float32)
+        return Observation(
+            task=_joined(
+                overall, unit(overall[:, 2]), target_speed, spin, motion.axes[:, 1], np.sin(phases), np.cos(phases)
+            ),
+            dynamic=_joined(offsets, stirring) / self.length,
+            excitation=_joined(excitation),
+        )
+
+
+def _joined(*parts: np.ndarray) -> np.ndarray:
+    return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1, dtype=np.float32)

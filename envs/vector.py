@@ -51,7 +51,7 @@ class SoftBodyVectorEnv(VectorEnv):
         self.num_envs, self.render_mode = simulation.num_envs, render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode, "render_fps": round(1 / simulation.dt)}
-        self.signature = self.episodes.signature
+        self.signature, self.observation_gains = self.episodes.signature, self.episodes.observation_gains
         self.single_observation_space = Box(
             -OBSERVATION_BOUND, OBSERVATION_BOUND, (self.signature["observation size"],)
         )

@@ -3,20 +3,20 @@ description: An octopus swims at a target velocity in open water.
 
 creature:
   body: {shape: octopus}
-  material: {density: 1000, stiffness: 1.0e5, volume_stiffness: 4.0e4}
+  material: {density: 1000, stiffness: 1.2e5, volume_stiffness: 4.8e4}
   regions:
     mantle: {stiffness: 3.0e3, volume_stiffness: 1.5e3}  # a real mantle is a hollow bag
   muscles:
     law: tension
-    stiffness: 2.0e5
+    stiffness: 3.4e5
     strength: {transverse: 0.3, oblique: 0.2}
 
 nerves:
   model: ap
   modulation: {mu: 0.7}
   rhythms:  # the outer cords spread the arms slowly, then the inner ones sweep them shut
-    outer: {pulse: 0.9, amplitude: 0.8, period: 1.2, kappa: 7}
-    inner: {pulse: 0.52, amplitude: 0.8, period: 1.2, delay: 0.78, kappa: 4}
+    outer: {pulse: 0.75, amplitude: 0.7, period: 1, kappa: 8}
+    inner: {pulse: 0.44, amplitude: 0.7, period: 1, delay: 0.65, kappa: 5}
 
 medium:
   water: {law: lift}
@@ -25,6 +25,5 @@ task:
   kind: swim
   speed: [0.2, 0.5]
   seconds: 10
-  averaging: 1.2  # one stroke
 
 camera: {distance: 1.9}

@@ -13,7 +13,7 @@ import taichi as ti
 
 from taichi_softbody.errors import InputError, RunError
 
-__all__ = ["ARCHS", "available_cores", "check_arch", "explicit_vectors", "start", "ti"]
+__all__ = ["ARCHS", "available_cores", "check_arch", "explicit_vectors", "forked", "start", "ti"]
 
 ARCHS = ("cpu",)
 
@@ -29,23 +29,29 @@ def check_arch(arch: str) -> None:
         raise InputError(f"arch {arch!r} is not available: the solver runs on the CPU only. Use 'cpu'.")
 
 
-def start(arch: str = "cpu") -> None:
+def forked() -> bool:
+    """Whether this process was forked after Taichi started. Its worker threads did not come along."""
+    return _started_in not in (None, os.getpid())
+
+
+def start(arch: str = "cpu", *, threaded: bool = True) -> None:
     """Start Taichi, once per process: a second ti.init would invalidate every live array."""
     global _started_in
     check_arch(arch)
-    if _started_in == os.getpid():
-        return
-    if _started_in is not None:
+    if forked() and threaded:
         raise RunError(
-            "This process was forked after a simulation had started, and Taichi's threads do not survive a fork. "
+            "This process was forked after Taichi had started, so it can neither draw nor use several threads. "
             "Start workers first, or use the 'spawn' method, as in AsyncVectorEnv(..., context='spawn')."
         )
+    if _started_in is not None:
+        return
     with contextlib.redirect_stdout(io.StringIO()):  # ti.init prints a banner
         ti.init(
             arch=ti.cpu,
             enable_fallback=False,
             log_level=ti.ERROR,
             cpu_max_num_threads=available_cores(),
+            num_compile_threads=0,  # compile in the calling thread, which a forked process still has
             make_cpu_multithreading_loop=False,  # or a loop of under 512 iterations runs on one thread
         )
     _started_in = os.getpid()

@@ -24,7 +24,7 @@ def one_thread():
 def new_learner(**changes):
     settings = Settings().changed(FAST | changes)
     rng = np.random.default_rng(0)
-    return Learner(untrained_policy(4, 2, {}, settings, rng), settings, rng)
+    return Learner(untrained_policy(np.ones(4), 2, {}, settings, rng), settings, rng)
 
 
 def linear_learner(**changes):

@@ -129,7 +129,9 @@ class Modulation(Section):
 class Nerves(Section):
     model: ExcitationModel = "ap"
     modulation: Modulation = Modulation()
-    rhythms: dict[str, Rhythm] = Field(default_factory=dict)  # by cord name or group; a cord with neither has no central pattern
+    rhythms: dict[str, Rhythm] = Field(
+        default_factory=dict
+    )  # by cord name or group; a cord with neither has no central pattern
 
 
 class Water(Section):

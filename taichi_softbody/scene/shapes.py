@@ -54,16 +54,16 @@ class Octopus(Section):
     """Swims mantle first along +x. Its regions are mantle, head and arms."""
 
     shape: Literal["octopus"] = "octopus"
-    arm_length: Positive = 0.55
-    arm_radius: Positive = 0.027
+    arm_length: Positive = 0.48
+    arm_radius: Positive = 0.0255
     tip_radius: Positive = 0.01
-    mantle_radius: Positive = 0.095
-    mantle_length: Positive = 0.23
+    mantle_radius: Positive = 0.085
+    mantle_length: Positive = 0.18
     spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
     curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
     arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
     # Arms soften towards the tip, to this share of their stiffness. A thin, stiff tip would need many more iterations.
-    tip_firmness: Annotated[Number, Field(gt=0, le=1)] = 0.15
+    tip_firmness: Annotated[Number, Field(gt=0, le=1)] = 0.12
 
     @model_validator(mode="after")
     def _in_proportion(self) -> Self:
@@ -149,10 +149,10 @@ class Bottle(Obstacle):
     """Stands on y = 0 with its mouth up. Radii are measured to the facets."""
 
     shape: Literal["bottle"] = "bottle"
-    body_radius: Positive = 0.42
-    body_height: Positive = 1.05
-    shoulder_height: Positive = 0.45
-    neck_radius: Positive = 0.088
+    body_radius: Positive = 0.38
+    body_height: Positive = 0.85
+    shoulder_height: Positive = 0.4
+    neck_radius: Positive = 0.079
     neck_length: Positive = 0.06
     sides: Annotated[Count, Field(ge=6, le=256)] = 24
     colour: Colour = (0.6, 0.82, 0.78)

@@ -10,8 +10,8 @@ from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, S
 class Reward(Section):
     """The weights and sharpnesses of SoftCon's eq. 16, which the paper does not give, and of our task terms."""
 
-    speed: NonNegative = 0.4
-    speed_sharpness: Positive = 6.0  # per body length per second
+    speed: NonNegative = 0.6
+    speed_sharpness: Positive = 5.0  # per body length per second
     direction: NonNegative = 0.4
     direction_sharpness: Positive = 4.0
     upright: NonNegative = 0.02

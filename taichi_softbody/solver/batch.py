@@ -8,20 +8,23 @@ import numpy as np
 from taichi_softbody import backend
 from taichi_softbody.model import Model
 from taichi_softbody.scene.schema import Solver
+from taichi_softbody.solver.forces import WIDTH
 from taichi_softbody.solver.memory import Plan, allocate, pack_type
 from taichi_softbody.solver.step import step_kernel
 from taichi_softbody.solver.tracing import TracedLaw
 
-NARROW, WIDE = 8, 16  # lanes. Wide ones fill AVX-512's registers; narrow ones waste less on a small batch.
+MOST_ALONE = 2  # environments per thread that run faster one at a time than in one mostly empty group
 
 
 class Batch:
     def __init__(self, model: Model, settings: Solver, num_envs: int, threads: int) -> None:
-        lanes = NARROW if num_envs <= NARROW * threads else WIDE
+        lanes = 1 if num_envs <= MOST_ALONE * threads else WIDTH
+        threads = 1 if backend.forked() else min(threads, -(-num_envs // lanes))
+        energies = tuple(map(TracedLaw.of, model.energies))
         water = TracedLaw.of(model.water) if model.water else None
-        self.plan = Plan(lanes, settings.method, tuple(map(TracedLaw.of, model.energies)), water, bool(model.obstacles))
+        self.plan = Plan(lanes, threads > 1, settings.method, energies, water, bool(model.obstacles))
         self.num_envs = num_envs
-        self.arrays = allocate(model, settings, self.plan, num_envs, min(threads, -(-num_envs // lanes)))
+        self.arrays = allocate(model, settings, self.plan, num_envs, threads)
         self.arrays["x"][:] = model.vertices.reshape(-1, 1)  # the padding lanes too
         # Filled by the first step, as Taichi starts. It is emptied before exit, when Taichi can no longer free a pack.
         self._pack: list[Any] = []
@@ -44,7 +47,7 @@ class Batch:
         return np.isfinite(total).ravel()[: self.num_envs]
 
     def step(self) -> None:
-        backend.start()
+        backend.start(threaded=self.plan.threaded)
         if not self._pack:
             self._pack.append(pack_type(self.plan.lanes)(**self.arrays))
         self.arrays["next_group"][0] = 0

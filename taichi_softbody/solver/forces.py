@@ -1,57 +1,107 @@
-"""The local step: every element's law, added into its corners."""
+"""The local step: every element's law, added into its corners.
 
+A law always runs on vectors of WIDTH lanes. In a batch, the lanes hold one element in WIDTH environments. A group of
+one environment would waste all lanes but one, so there they hold WIDTH elements, which are gathered and scattered one
+by one. The arithmetic and its order are the same, and so are the results, bit for bit.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 from taichi_softbody.backend import ti
 from taichi_softbody.solver.addressing import bounded, flat
 from taichi_softbody.solver.tracing import TracedLaw
 
-BLOCK = 12  # elements taken through a stage together; what they carry must stay in the L1 cache
+WIDTH = 16  # fills a register with AVX-512, and two or four without
+BLOCK = 12  # vectors taken through a stage together; what they carry must stay in the L1 cache
+BLOCK_ALONE = 4  # these carry their inputs and outputs too
+
+# The functions without a decorator run while the kernel compiles, and emit its code.
+Locator = Callable[..., Any]  # from an input's name and index, or "force" and an output's number, to its place
+
+
+def scratch_size(law: TracedLaw, alone: bool) -> int:
+    return (BLOCK_ALONE if alone else BLOCK) * len(law.scratch_rows(alone))
 
 
 def _at(array: Any, *index: Any) -> Any:
     return ti.lang.impl.subscript(None, array, *index)
 
 
-def _emit_stage(a: Any, law: TracedLaw, stage: int, target: Any, g: Any, w: Any, rows: tuple[Any, ...]) -> None:
-    """Runs while the kernel compiles. `rows` are where the element starts in each table."""
-    index_row, constant_row, shared_row, carry_row = rows
+def _in_mesh(a: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
     width = law.outputs.shape[1]
+    index_row = bounded(starts[0] + element * (law.corners + 1))
+    constant_row = bounded(starts[1] + law.shared + element * law.constants)
     *corners, drive = (_at(a.indices, index_row + i) for i in range(law.corners + 1))
     sources = [flat(a.x, g, 3 * corner) for corner in corners]
     sinks = [flat(target, w, width * corner) for corner in corners]
     drive_row = flat(a.drive, w, drive)
-    readers: dict[str, Any] = {
+    places: dict[str, Locator] = {
         "x": lambda corner, axis: _at(a.x, 0, sources[corner] + axis),
         "v": lambda corner, axis: _at(a.v, 0, sources[corner] + axis),
         "constants": lambda i: _at(a.constants, constant_row + i),
-        "shared": lambda i: _at(a.constants, shared_row + i),
+        "shared": lambda i: _at(a.constants, starts[1] + i),
         "drive": lambda i: _at(a.drive, 0, drive_row + i),
-        "carried": lambda slot: _at(a.carried, 0, carry_row + slot),
+        "force": lambda i: _at(target, 0, sinks[i // width] + i % width),
     }
-    last = stage == law.stages - 1
-    wanted = list(law.outputs.flat) if last else [term for term in law.carried if term.stage == stage]
-    values = law.replay(stage, wanted, lambda name, *index: readers[name](*index))
-    for i, (term, value) in enumerate(zip(wanted, values, strict=True)):
-        if last:
-            total = _at(target, 0, sinks[i // width] + i % width)
-            total._assign(total + value)
-        else:
-            readers["carried"](law.carried[term])._assign(value)
+    return lambda name, *index: places[name](*index)
+
+
+def _in_scratch(a: Any, law: TracedLaw, alone: bool, slot: Any, w: Any) -> Locator:
+    rows = law.scratch_rows(alone)
+    first = flat(a.carried, w, slot * len(rows))
+    return lambda *key: _at(a.carried, 0, first + rows[key])
+
+
+def _run_stage(law: TracedLaw, stage: int, mesh: Locator, scratch: Locator, alone: bool) -> None:
+    def load(name: str, *index: int) -> Any:
+        return (scratch if name == "carried" or (alone and name != "shared") else mesh)(name, *index)
+
+    if stage < law.stages - 1:
+        wanted = [term for term in law.carried if term.stage == stage]
+        for term, value in zip(wanted, law.replay(stage, wanted, load), strict=True):
+            scratch("carried", law.carried[term])._assign(value)
+    else:
+        for i, value in enumerate(law.replay(stage, list(law.outputs.flat), load)):
+            place = load("force", i)
+            place._assign(value if alone else place + value)
+
+
+def _gather(law: TracedLaw, mesh: Locator, scratch: Locator, lane: Any) -> None:
+    values = [mesh(*key) if key[0] == "constants" else _at(mesh(*key), 0) for key in law.inputs]
+    for key, value in zip(law.inputs, list(map(ti.lang.impl.expr_init, values)), strict=True):
+        _at(scratch(*key), lane)._assign(value)
+
+
+def _scatter(law: TracedLaw, mesh: Locator, scratch: Locator, lane: Any) -> None:
+    forces = [ti.lang.impl.expr_init(_at(scratch("force", i), lane)) for i in range(law.outputs.size)]
+    for i, force in enumerate(forces):
+        mesh("force", i)._assign(mesh("force", i) + force)
 
 
 @ti.func
-def add_forces(a: ti.template(), law: ti.template(), number: int, target: ti.template(), g: int, w: int) -> None:
+def add_forces(
+    a: ti.template(), p: ti.template(), law: ti.template(), number: int, target: ti.template(), g: int, w: int
+) -> None:
     """Add the forces of element set `number` to `target`."""
-    count, index_start, shared_row = a.sets[number, 0], a.sets[number, 1], bounded(a.sets[number, 2])
-    for block in range((count + BLOCK - 1) // BLOCK):
+    count, starts = a.sets[number, 0], (a.sets[number, 1], bounded(a.sets[number, 2]))
+    alone = ti.static(p.lanes == 1)
+    per_vector, per_block = ti.static((WIDTH, WIDTH * BLOCK_ALONE) if alone else (1, BLOCK))
+    for block in range((count + per_block - 1) // per_block):
+        first = block * per_block
+        size = ti.min(per_block, count - first)
+        if ti.static(alone):
+            for i in range(size):
+                mesh = ti.static(_in_mesh(a, law, starts, first + i, target, g, w))
+                ti.static(_gather(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH))
         for stage in ti.static(range(law.stages)):
-            for slot in range(ti.min(BLOCK, count - block * BLOCK)):
-                element = block * BLOCK + slot
-                index_row = bounded(index_start + element * (law.corners + 1))
-                constant_row = bounded(shared_row + law.shared + element * law.constants)
-                carry_row = flat(a.carried, w, slot * ti.static(len(law.carried)))
-                ti.static(_emit_stage(a, law, stage, target, g, w, (index_row, constant_row, shared_row, carry_row)))
+            for slot in range((size + per_vector - 1) // per_vector):
+                mesh = ti.static(_in_mesh(a, law, starts, first + slot, target, g, w))
+                ti.static(_run_stage(law, stage, mesh, _in_scratch(a, law, alone, slot, w), alone))
+        if ti.static(alone):
+            for i in range(size):
+                mesh = ti.static(_in_mesh(a, law, starts, first + i, target, g, w))
+                ti.static(_scatter(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH))
 
 
 @ti.func

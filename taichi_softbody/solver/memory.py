@@ -19,7 +19,7 @@ from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.system import factorise, jacobi_spectrum, system_matrix
 from taichi_softbody.scene.schema import Solver
 from taichi_softbody.solver import acceleration
-from taichi_softbody.solver.forces import BLOCK
+from taichi_softbody.solver.forces import WIDTH, scratch_size
 from taichi_softbody.solver.probes import CONTACT_COLUMNS, CONTACTS_PER_VERTEX
 from taichi_softbody.solver.tracing import TracedLaw
 
@@ -36,7 +36,7 @@ STATE = (
     "boldness",  # one row: how many times its own mass a contact has been found to move, less 1
 )
 # (threads, rows, lanes)
-_SCRATCH = ("residual", "direction", "move", "search", "product", "water", "drive", "carried", "start", "travel")
+_SCRATCH = ("residual", "direction", "move", "search", "product", "water", "drive", "start", "travel")
 # The rest, by number of dimensions. Scalars have none.
 _FLOATS = {
     0: ("h", "damping", "translation_compliance", "gap"),
@@ -62,7 +62,8 @@ _PLAIN = [
 class Plan:
     """What the kernel is compiled for."""
 
-    lanes: int
+    lanes: int  # environments per group: 1 or WIDTH
+    threaded: bool
     method: str
     energies: tuple[TracedLaw, ...]
     water: TracedLaw | None
@@ -81,7 +82,8 @@ class Plan:
 def pack_type(lanes: int) -> Any:
     plain = {name: ti.types.ndarray(kind, dimensions) if dimensions else kind for name, dimensions, kind, _ in _PLAIN}
     in_lanes = ti.types.ndarray(ti.types.vector(lanes, ti.f32), 2)
-    return ti.types.argpack(**plain, **dict.fromkeys((*STATE, "activation", *_SCRATCH), in_lanes))
+    carried = ti.types.ndarray(ti.types.vector(WIDTH, ti.f32), 2)  # from one stage of a law to the next
+    return ti.types.argpack(**plain, **dict.fromkeys((*STATE, "activation", *_SCRATCH), in_lanes), carried=carried)
 
 
 def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads: int) -> Arrays:
@@ -120,12 +122,12 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
         "activation": model.num_actuators,
         "water": 4 * n,
         "drive": drive,
-        "carried": BLOCK * max(len(law.carried) for law in laws),
         "travel": n,
     }
     groups = -(-num_envs // plan.lanes)
     for name in (*STATE, "activation", *_SCRATCH):
         arrays[name] = _aligned_zeros(threads if name in _SCRATCH else groups, rows.get(name, 3 * n), plan.lanes)
+    arrays["carried"] = _aligned_zeros(threads, max(scratch_size(law, plan.lanes == 1) for law in laws), WIDTH)
     return arrays
 
 

@@ -23,7 +23,7 @@ def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     if ti.static(p.wet):
         for row in range(a.water.shape[1]):
             a.water[w, row] = p.Lanes(0)
-        add_forces(a, p.water, ti.static(len(p.energies)), a.water, g, w)
+        add_forces(a, p, p.water, ti.static(len(p.energies)), a.water, g, w)
     trust = 1 - a.doubt[g, 0]
     for vertex in range(a.rows // 3):
         inertia, free = a.inertia[3 * vertex], a.free[3 * vertex]
@@ -56,7 +56,7 @@ def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int)
     for row in range(a.rows):
         a.residual[w, row] = a.correction[g, row] * -a.inertia[row]
     for number in ti.static(range(len(p.energies))):
-        add_forces(a, p.energies[number], number, a.residual, g, w)
+        add_forces(a, p, p.energies[number], number, a.residual, g, w)
     if ti.static(p.contact):
         response.add_contact_forces(a, w)
     global_solve(a, p, w)
@@ -107,7 +107,7 @@ def step_kernel(plan: Plan) -> Callable[..., None]:
 
     @ti.kernel
     def control_step(a: pack_type(plan.lanes)):  # type: ignore[no-untyped-def]
-        ti.loop_config(block_dim=1)
+        ti.loop_config(block_dim=1, serialize=not plan.threaded)
         for w in range(a.residual.shape[0]):
             _work(a, plan, w)
 

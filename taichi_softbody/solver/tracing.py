@@ -17,7 +17,7 @@ _IN_TAICHI: dict[Any, Any] = {
     np.minimum: lambda a, b: ti.select(a < b, a, b),
     defer: lambda value: value,
 }
-_SAME_IN_EVERY_LANE = ("constants", "shared")
+_CONSTANT = ("constants", "shared")
 
 
 @dataclass(frozen=True)
@@ -51,20 +51,36 @@ class TracedLaw:
         return 1 + max(term.stage for term in self.outputs.flat)
 
     @cached_property
-    def carried(self) -> dict[Term, int]:
-        """The Terms that a later stage than their own needs, and the scratch slot of each."""
+    def _last_stages(self) -> dict[Term, int]:
+        """Each Term that the outputs depend on, in the order of evaluation, and the last stage that uses it."""
         terms = list(self.outputs.flat[0].record.values())
-        varying: set[Term] = set()
-        for term in terms:
-            if varying.intersection(term.operands) if term.operands else term.operation[0] not in _SAME_IN_EVERY_LANE:
-                varying.add(term)
-        last_use = dict.fromkeys(self.outputs.flat, self.stages - 1)
+        last = dict.fromkeys(self.outputs.flat, self.stages - 1)
         for term in reversed(terms):
-            for operand in term.operands if term in last_use else ():
-                last_use[operand] = max(last_use.get(operand, 0), term.stage)
-        # Inputs are read again, and what is the same in every lane is cheap to compute again.
-        kept = [term for term in terms if term.operands and term in varying and last_use.get(term, 0) > term.stage]
-        return {term: slot for slot, term in enumerate(kept)}
+            for operand in term.operands if term in last else ():
+                last[operand] = max(last.get(operand, 0), term.stage)
+        return {term: last[term] for term in terms if term in last}
+
+    @cached_property
+    def inputs(self) -> list[tuple[Any, ...]]:
+        """The name and index of each input that the law reads and that differs from one element to the next."""
+        return [term.operation for term in self._last_stages if not term.operands and term.operation[0] != "shared"]
+
+    @cached_property
+    def carried(self) -> dict[Term, int]:
+        """The Terms that are kept for a later stage, numbered. Inputs are read again, and constants computed again."""
+        varying: set[Term] = set()
+        for term in self._last_stages:
+            if varying.intersection(term.operands) if term.operands else term.operation[0] not in _CONSTANT:
+                varying.add(term)
+        kept = [t for t, last in self._last_stages.items() if t.operands and t in varying and last > t.stage]
+        return {term: number for number, term in enumerate(kept)}
+
+    def scratch_rows(self, alone: bool) -> dict[tuple[Any, ...], int]:
+        """The layout of a vector's scratch space, which for an environment alone holds inputs and outputs too."""
+        keys: list[tuple[Any, ...]] = [("carried", number) for number in self.carried.values()]
+        if alone:
+            keys += [*self.inputs, *(("force", number) for number in range(self.outputs.size))]
+        return {key: row for row, key in enumerate(keys)}
 
     def replay(self, stage: int, wanted: list[Term], load: Callable[..., Any]) -> list[Any]:
         """Emit the code for `wanted`. `load(name, *index)` gives an input, and `load("carried", slot)` the rest."""

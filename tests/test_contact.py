@@ -1,0 +1,139 @@
+"""Obstacles. Crossings are judged by geometry/crossing.py, which shares no code with the solver."""
+
+import numpy as np
+import pytest
+from bodies import SOLVERS, WEIGHTLESS, box, centre, edited, run, velocity
+from scipy.spatial.transform import Rotation
+
+from taichi_softbody import InputError, NervousSystem, Simulation
+from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.model.bvh import build_bvh
+
+G = 9.81
+
+
+def triangles(*corners, friction=0.0):
+    faces = np.arange(3 * len(corners)).reshape(-1, 3)
+    return {"shape": "triangles", "vertices": np.concatenate(corners), "faces": faces, "friction": friction}
+
+
+def tiled_floor(friction):
+    """Many small triangles, so that a sliding body passes over their edges."""
+    tile = np.array([[[0, 0, 0], [0, 0, 1], [1, 0, 0]], [[1, 0, 1], [1, 0, 0], [0, 0, 1]]])
+    tiles = [0.13 * (half + np.array([i, 0, k])) for i in range(-2, 20) for k in range(-2, 2) for half in tile]
+    return triangles(*tiles, friction=friction)
+
+
+def assert_clear(sim):
+    assert not any(sim.model.crosses_obstacle(positions) for positions in sim.positions)
+
+
+def test_crossing_test_tells_piercing_from_passing():
+    flat = np.array([[[0, 0, 0], [2, 0, 0], [0, 2, 0]]])
+    upright = np.array([[0.5, 0.5, -1], [0.5, 0.5, 1], [0.6, 0.5, 1]])
+    assert crossing_pairs(flat, upright + np.array([[[0, 0, 0]], [[1, 1, 0]], [[0, 0, 1.1]]])).tolist() == [[0, 0]]
+
+
+def test_bvh_holds_each_triangle_once_inside_all_its_ancestors():
+    soup = np.random.default_rng(0).normal(size=(200, 3, 3))
+    bvh = build_bvh(soup)
+    assert sorted(bvh.triangle[bvh.triangle >= 0]) == list(range(200))
+    for node, (bounds, skip) in enumerate(zip(bvh.bounds, bvh.skip, strict=True)):
+        below = bvh.triangle[node:skip]
+        points = soup[below[below >= 0]].reshape(-1, 3)
+        np.testing.assert_array_equal(bounds, [*points.min(axis=0), *points.max(axis=0)])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_dropped_block_rests_on_the_floor_and_bears_its_weight(solver):
+    """With no friction and no volume energy it shortens by rho g L^2 / 2 k_p."""
+    creature = {"position": (0, 0.3, 0), "material": {"volume_stiffness": 0}}
+    sim = Simulation(
+        box(cells=(4, 4, 4), creature=creature, obstacles=[{"shape": "floor", "friction": 0}]), solver=solver
+    )
+    run(sim, 3)
+    rest, heights = sim.model.vertices[:, 1], sim.positions[0, :, 1]
+    np.testing.assert_allclose(heights[rest < 0.201], sim.model.contact_gap, rtol=0.05)
+    assert 0.2 + sim.model.contact_gap - heights[rest > 0.399].mean() == pytest.approx(1e3 * G * 0.04 / 2e5, rel=0.05)
+    assert np.abs(sim.velocities[..., 1]).max() < 1e-3
+
+
+@pytest.mark.parametrize(("slope", "friction"), [(20, 0.5), (35, 0.5), (10, 0)])
+def test_block_on_a_slope_sticks_or_slides_by_coulombs_law(slope, friction):
+    sin, cos = np.sin(np.radians(slope)), np.cos(np.radians(slope))
+    medium, creature = {"gravity": (G * sin, -G * cos, 0)}, {"position": (0, 0.026, 0)}
+    sections = {"medium": medium, "obstacles": [tiled_floor(friction)], "solver": {"damping": 1}}
+    sim = Simulation(box((0.2, 0.05, 0.2), creature=creature, **sections))
+    run(sim, 0.4)
+    before, start = velocity(sim)[0, 0], centre(sim)[0, 0]
+    run(sim, 1)
+    if friction * cos > sin:
+        assert abs(centre(sim)[0, 0] - start) < 1e-4
+    else:
+        assert velocity(sim)[0, 0] - before == pytest.approx(G * (sin - friction * cos), rel=0.02)
+
+
+def test_knife_edge_between_the_vertices_holds_the_body_up():
+    blades = [[[x, 0, -1], [x, 0, 1], [x, -1, 0]] for x in (-0.05, 0.05)]
+    scene = box(
+        (0.2, 0.05, 0.2), (1, 1, 1), creature={"position": (0, 0.1, 0)}, obstacles=[triangles(*blades, friction=0.5)]
+    )
+    sim = Simulation(scene)
+    for _ in range(60):
+        sim.step()
+        assert_clear(sim)
+    assert centre(sim)[0, 1] == pytest.approx(0.025, abs=0.003)
+    assert np.abs(sim.velocities).max() < 0.01
+
+
+def test_block_settles_in_a_groove():
+    sides = [[[0, 0, -1], [0, 0, 1], [x, 1, 0]] for x in (-0.6, 0.6)]
+    creature = {"position": (0, 0.4, 0), "rotation": (0, 0, 45), "material": {"stiffness": 1e6}}
+    sim = Simulation(box(creature=creature, obstacles=[triangles(*sides, friction=0.3)]))
+    run(sim, 3)
+    assert_clear(sim)
+    assert centre(sim)[0, 1] == pytest.approx(0.1 * np.sqrt(2) / 0.6, rel=0.05)  # wedged by its two side edges
+    assert np.abs(sim.velocities).max() < 0.01
+
+
+THIN_OBSTACLES = {
+    "wall": [[[0.5, -20, -20], [0.5, 20, -20], [0.5, 0, 20]]],
+    "blade": [[[0.5, -2, 0.01], [0.5, 2, 0.01], [3, 0, 0.01]]],
+    "wire": [[[0.5, -2, 0.01], [0.5, 2, 0.01], [0.5, 2, 0.0101]]],
+    "needle": [[[0.5, 0.02, 0.01], [3, 0.021, 0.01], [3, 0.02, 0.011]]],
+}
+
+
+@pytest.mark.parametrize("speed", [10, 100])
+@pytest.mark.parametrize("name", THIN_OBSTACLES)
+def test_nothing_tunnels(name, speed):
+    """Each control step is one implicit step, so every state is checked. The slab moves twice its thickness in one."""
+    sections = {"medium": WEIGHTLESS, "solver": {"control_rate": 240, "substeps": 1}}
+    sim = Simulation(box((0.02, 0.3, 0.3), (1, 3, 3), obstacles=[triangles(*THIN_OBSTACLES[name])], **sections), 16)
+    rng = np.random.default_rng(0)
+    turns = Rotation.from_rotvec(rng.normal(0, 0.2, (16, 3))).as_matrix()
+    sim.reset(positions=sim.model.vertices @ turns + rng.normal(0, 0.01, (16, 1, 3)), velocities=[speed, 0, 0])
+    slowest = np.full(16, np.inf)
+    for _ in range(30):
+        sim.step()
+        assert_clear(sim)
+        slowest = np.minimum(slowest, sim.velocities[..., 0].min(axis=1))
+    assert (slowest < 0.5 * speed).all()  # so it was met, not jumped
+    assert name != "wall" or sim.positions[..., 0].max() < 0.5
+
+
+def test_octopus_thrown_about_in_the_bottle_stays_inside_and_whole():
+    sim = Simulation(edited("octopus_bottle", medium={"water": None, "gravity": (0, 0, 0)}), 4)
+    nerves, rng = NervousSystem(sim.model, 4), np.random.default_rng(0)
+    sim.push(np.array([[10, 0, 0], [0, -10, 0], [6, -8, 0], [0, 6, 8]])[:, None])
+    for _ in range(15):
+        sim.step(nerves.step(rng.uniform(-1, 1, (4, nerves.num_actions))))
+        assert_clear(sim)
+        assert np.hypot(sim.positions[..., 0], sim.positions[..., 2]).max() < 0.43
+        assert sim.positions[..., 1].min() > 0
+    assert np.abs(sim.velocities).max() < 15
+
+
+def test_a_start_inside_an_obstacle_is_refused():
+    with pytest.raises(InputError, match=r"obstacles\[0\].*starts touching or crossing"):
+        Simulation(box(obstacles=[{"shape": "floor", "position": (0, 0.03, 0)}]))

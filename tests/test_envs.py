@@ -1,0 +1,243 @@
+"""One contract, held by every registered environment, and then each task's own rules."""
+
+import pickle
+import warnings
+from dataclasses import replace
+
+import gymnasium
+import numpy as np
+import pytest
+from bodies import box, edited
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+from scipy.spatial.transform import Rotation
+
+from taichi_softbody import InputError
+from taichi_softbody.envs import SoftBodyEnv, SoftBodyVectorEnv
+from taichi_softbody.envs.reward import reward_terms
+from taichi_softbody.envs.senses import fit_rotations
+from taichi_softbody.envs.task import Progress
+from taichi_softbody.geometry.splines import arc_lengths, sample_spline
+from taichi_softbody.registration import SCENES
+from taichi_softbody.scene import Reward
+
+every_env = pytest.mark.parametrize("name", SCENES)
+
+
+def actions(envs, seed=0):
+    return np.random.default_rng(seed).uniform(-1, 1, envs.action_space.shape).astype(np.float32)
+
+
+def short(seconds=0.1, num_envs=2, **options):
+    return SoftBodyVectorEnv(edited("octopus_swim", task={"seconds": seconds}), num_envs, **options)
+
+
+@every_env
+def test_passes_gymnasiums_checker_and_renders(name):
+    env = gymnasium.make(f"taichi_softbody:{name}", render_mode="rgb_array").unwrapped
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        check_env(env)
+    image = env.render()
+    assert image.dtype == np.uint8
+    assert (image[..., 0].astype(int) > image[..., 2] + 40).sum() > 100  # a red creature in blue water
+
+
+@every_env
+def test_native_batch_equals_separate_processes(name):
+    """The native batch steps first, so the workers are forked from a process in which Taichi has started."""
+    results = []
+    for mode in (None, "async"):
+        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, max_episode_steps=2)
+        assert isinstance(envs, gymnasium.vector.AsyncVectorEnv if mode else SoftBodyVectorEnv)
+        assert envs.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
+        envs.reset(seed=7)
+        results.append([envs.step(actions(envs, step))[:4] for step in range(4)])
+        envs.close()
+    np.testing.assert_equal(*results)
+    assert [truncated.all() for *_, truncated in results[0]] == [False, True, False, False]
+
+
+@every_env
+def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
+    envs = gymnasium.make_vec(name, 2)
+    envs.reset(seed=0)
+    observations, reward, *_, info = envs.step(actions(envs))
+    assert observations in envs.observation_space
+    np.testing.assert_allclose(reward, sum(value for key, value in info.items() if key.startswith("reward_")))
+    copy = pickle.loads(pickle.dumps(envs))
+    np.testing.assert_equal(copy.step(actions(envs, 1)), envs.step(actions(envs, 1)))
+    np.testing.assert_equal(copy.reset(), envs.reset())
+
+
+@every_env
+def test_episode_depends_on_its_seed_alone_and_partial_reset_spares_the_rest(name):
+    batch, alone = gymnasium.make_vec(name, 6, threads=1), gymnasium.make_vec(name, 1)
+    first = batch.reset(seed=10)[0]
+    assert len(np.unique(first, axis=0)) == 6
+    np.testing.assert_array_equal(alone.reset(seed=13)[0][0], first[3])
+    for step in range(3):
+        stepped = batch.step(actions(batch, step))[0]
+        np.testing.assert_array_equal(alone.step(actions(batch, step)[3:4])[0][0], stepped[3])
+        again = batch.reset(seed=10, options={"reset_mask": np.arange(6) == 0})[0]
+        np.testing.assert_array_equal(again, [first[0], *stepped[1:]])
+
+
+def test_same_step_autoreset_hands_over_the_last_observation():
+    same, plain = short(autoreset_mode="SameStep"), short(autoreset_mode=AutoresetMode.DISABLED)
+    same.reset(seed=0), plain.reset(seed=0)
+    for _ in range(3):
+        observations, _, terminated, truncated, info = same.step(actions(same))
+        last, *_, last_info = plain.step(actions(plain))
+    assert truncated.all()
+    assert not terminated.any()
+    np.testing.assert_array_equal(np.stack(info["final_obs"]), last)
+    np.testing.assert_equal(info["final_info"], last_info)
+    np.testing.assert_array_equal(observations, plain.reset()[0])
+
+
+def test_diverged_environment_is_reported_and_terminated_with_finite_values():
+    envs = short(10)
+    envs.reset(seed=0)
+    state = envs.episodes.sim.get_state()
+    state.velocities[1, 0] = np.nan
+    envs.episodes.sim.set_state(state)
+    observations, reward, terminated, _, info = envs.step(actions(envs))
+    assert terminated.tolist() == info["diverged"].tolist() == [False, True]
+    assert np.isfinite(observations).all()
+    assert reward[1] == 0
+
+
+def test_training_starts_from_earlier_states_and_evaluation_from_rest():
+    for training in (True, False):
+        envs = short(0.2, 16, training=training, threads=1)
+        envs.reset(seed=0)
+        for _ in range(6):
+            envs.step(actions(envs))
+        envs.reset()
+        moving = envs.episodes.sim.velocities.any(axis=(1, 2))
+        assert moving.any() == training
+        np.testing.assert_array_equal(envs.episodes.nerves.signal.any(axis=(1, 2)), moving)
+
+
+def test_shove_changes_the_velocity_by_its_size():
+    envs = SoftBodyVectorEnv(
+        edited("octopus_swim", task={"seconds": 1, "shove": 2}, medium={"water": None, "gravity": (0, 0, 0)})
+    )
+    envs.reset(seed=0)
+    for _ in range(13):
+        envs.step(0 * actions(envs))
+    speed = np.linalg.norm(envs.episodes.motion.velocity) / envs.episodes.task.length
+    assert speed == pytest.approx(2, rel=0.01)
+
+
+@pytest.mark.parametrize(("model", "size"), [("ap", 128), ("cpg", 32), ("shared", 32), ("independent", 1600)])
+def test_excitation_model_is_a_scene_option(model, size):
+    env = SoftBodyEnv(edited("octopus_swim", nerves={"model": model}))
+    env.reset(seed=0)
+    env.step(np.ones(size))
+    assert env.action_space.shape == (size,)
+    assert env.batch.episodes.nerves.signal[0, :, 0].min() > 0.5
+
+
+def test_any_scene_file_with_cords_and_a_task_makes_an_environment(tmp_path):
+    (tmp_path / "worm.yaml").write_text("""
+        format: 1
+        creature:
+          body: {shape: box, size: [0.6, 0.06, 0.06], cells: [12, 2, 2]}
+          muscles:
+            cords: [{name: left, radius: [0.03, 0.03], points: [[0.3, 0, 0.02], [0, 0, 0.02], [0, 0, 0.02], [-0.3, 0, 0.02]]}]
+        medium: {water: {}}
+        task: {kind: swim}
+    """)  # noqa: E501
+    env = SoftBodyEnv(tmp_path / "worm.yaml")
+    before = env.reset(seed=0)[0]
+    assert (env.step(np.ones(4))[0] != before).any()
+
+
+def test_unfit_scenes_and_calls_are_refused():
+    with pytest.raises(InputError, match="no task"):
+        SoftBodyEnv(box())
+    with pytest.raises(InputError, match="add some cords"):
+        SoftBodyEnv(box(task={"kind": "swim"}))
+    with pytest.raises(InputError, match="not a bottle"):
+        SoftBodyEnv(edited("octopus_bottle", obstacles=[]))
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        short().step(np.zeros((2, 128)))
+
+
+def test_body_frame_is_the_best_rotation_even_for_flat_anchors():
+    rng = np.random.default_rng(0)
+    rest, turns = rng.normal(size=(6, 3)) * [1, 1, 0], Rotation.random(20, rng).as_matrix()
+    rest -= rest.mean(axis=0)
+    np.testing.assert_allclose(fit_rotations(rest, rest @ turns.transpose(0, 2, 1)), turns, atol=1e-9)
+
+
+def test_observation_does_not_change_when_the_world_is_turned_about_up():
+    envs, turn = short(10), Rotation.from_euler("y", 70, degrees=True).as_matrix()
+    envs.reset(seed=0)
+    episodes = envs.episodes
+    episodes.sim.reset(positions=[episodes.sim.model.vertices, episodes.sim.model.vertices @ turn.T + [1, 2, 3]])
+    episodes.motion = episodes.senses.motion(episodes.sim.positions, episodes.sim.velocities)
+    episodes.ordered[:] = [0.1, 0.2, 0], turn @ [0.1, 0.2, 0]
+    for step in range(3):
+        observations = envs.step(actions(envs, step)[[0, 0]])[0]
+    np.testing.assert_allclose(observations[0], observations[1], atol=5e-3)  # float32 rounding, in the velocities
+
+
+def test_reward_terms_against_hand_arithmetic():
+    weights = Reward(speed=2, speed_sharpness=10, direction=3, direction_sharpness=1, upright=5, heading=4, effort=8)
+    nose_up = np.array([[[0.0, -1, 0], [1, 0, 0], [0, 0, 1]]])
+    terms = reward_terms(weights, np.array([[0.5, 0, 0]]), np.array([[0.3, 0.4, 0]]), nose_up, np.array([[1, 0, 0, 0]]))
+    expected = {
+        "speed": 2 * np.exp(-2),
+        "direction": 3 * np.exp(-(0.4**2 + 0.8**2)),
+        "upright": 5 * np.exp(-np.pi / 2),
+        "heading": 2,
+        "effort": -2,
+    }
+    assert {name: value.item() for name, value in terms.items()} == pytest.approx(expected)
+
+
+def test_swim_succeeds_within_20_degrees_and_25_percent_and_fails_when_lost():
+    envs = short(10, 6)
+    envs.reset(seed=0)
+    angles, speeds = np.radians([19, 21, 0, 0, 0, 0]), np.array([1, 1, 1.24, 1.26, 0.74, 1])
+    late = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    motion = replace(envs.episodes.motion, centre=np.outer([0, 0, 0, 0, 0, -3], [1, 0, 0]))
+    success, failure = envs.episodes.task.outcome(motion, Progress(np.tile([1, 0, 0], (6, 1)), late))
+    assert success.tolist() == [True, False, True, False, False, False]
+    assert failure.tolist() == [False] * 5 + [True]
+
+
+def test_bottle_starts_are_varied_and_wholly_inside_a_neck_narrower_than_the_mantle():
+    envs = SoftBodyVectorEnv("octopus_bottle", 32)
+    envs.reset(seed=0)
+    model, motion = envs.episodes.sim.model, envs.episodes.motion
+    bottle = model.scene.obstacles[0]
+    assert bottle.neck_radius < model.scene.creature.body.mantle_radius
+    assert not any(map(model.crosses_obstacle, motion.positions))
+    assert np.hypot(motion.positions[..., 0], motion.positions[..., 2]).max() < bottle.body_radius
+    assert 0 < motion.positions[..., 1].min() < motion.positions[..., 1].max() < bottle.mouth[1]
+    assert motion.axes[:, 1, 0].min() < -0.8 < 0.8 < motion.axes[:, 1, 0].max()  # some face down, and some up
+
+
+def test_escape_needs_every_vertex_out():
+    envs = SoftBodyVectorEnv("octopus_bottle", 2)
+    envs.reset(seed=0)
+    positions = envs.episodes.motion.positions + np.array([0, 3, 0])
+    positions[1, 5, 1] = envs.episodes.sim.scene.obstacles[0].mouth[1] - 0.001
+    outcome = envs.episodes.task.outcome(replace(envs.episodes.motion, positions=positions), None)
+    assert outcome.success.tolist() == [True, False]
+
+
+def test_valley_is_long_and_narrow_and_leaving_it_fails():
+    envs = SoftBodyVectorEnv("octopus_valley", 2)
+    envs.reset(seed=0)
+    model, task = envs.episodes.sim.model, envs.episodes.task
+    valley = model.scene.obstacles[0]
+    assert arc_lengths(sample_spline(valley.path, 200))[-1] > 5 * model.body_length
+    assert valley.width < np.ptp(model.vertices[:, 2])
+    outcome = task.outcome(
+        replace(envs.episodes.motion, centre=np.array([[0.3, 0, 0], [0.3, valley.height / 2, 0]])), None
+    )
+    assert outcome.failure.tolist() == [False, True]
