@@ -10,7 +10,7 @@ creature:
   muscles:
     law: tension
     stiffness: 3.4e5
-    strength: {transverse: 0.3, oblique: 0.2}
+    strength: {transverse: 0.3, oblique: 0.3}
 
 nerves:
   model: ap

@@ -82,8 +82,9 @@ def test_knife_edge_between_the_vertices_holds_the_body_up():
     for _ in range(60):
         sim.step()
         assert_clear(sim)
-    assert centre(sim)[0, 1] == pytest.approx(0.025, abs=0.003)
-    assert np.abs(sim.velocities).max() < 0.01
+    for _ in range(30):  # a triangle has one contact at a time, so across two edges it trembles within the gap
+        sim.step()
+        np.testing.assert_allclose(centre(sim)[0], [0, 0.025, 0], atol=0.003)
 
 
 def test_block_settles_in_a_groove():
@@ -129,7 +130,7 @@ def test_octopus_thrown_about_in_the_bottle_stays_inside_and_whole():
     for _ in range(15):
         sim.step(nerves.step(rng.uniform(-1, 1, (4, nerves.num_actions))))
         assert_clear(sim)
-        assert np.hypot(sim.positions[..., 0], sim.positions[..., 2]).max() < 0.43
+        assert np.hypot(sim.positions[..., 0], sim.positions[..., 2]).max() < 0.39
         assert sim.positions[..., 1].min() > 0
     assert np.abs(sim.velocities).max() < 15
 

@@ -50,15 +50,21 @@ def test_hanging_bar_stretches_by_its_closed_form(solver, k_v):
     assert np.abs(drop[heights > 0.299]).max() < 1e-7
 
 
+# c is a plate's drag coefficient, face on. Under the thrust law it is the front's thrust and both faces' drag.
+both_laws = pytest.mark.parametrize(
+    ("law", "water", "c"), [("lift", {}, 1), ("thrust", {"drag": [[0, 0], [90, 0.25]]}, 1.5)]
+)
+
+
 def plate(thickness, law="lift", **water):
     material = {"density": 1500, "stiffness": 1e6}
     medium = {"water": {"law": law, **water}}
     return box((0.2, thickness, 0.2), (4, 1, 4), creature={"material": material}, medium=medium, solver={"damping": 1})
 
 
-@pytest.mark.parametrize(("law", "water", "c"), [("lift", {}, 1), ("thrust", {"drag": [[0, 0], [90, 0.25]]}, 1.5)])
+@both_laws
 def test_sinking_plate_follows_its_closed_form(law, water, c):
-    """v = v_t tanh(a t / v_t). Under the thrust law c is the thrust of the lower face and the drag of both."""
+    """v = v_t tanh(a t / v_t)."""
     sim = Simulation(plate(0.02, law, **water))
     acceleration, terminal = G * 500 / 1500, np.sqrt(2 * 500 * 0.02 * G / (1000 * c))
     for step in range(1, 16):
@@ -75,16 +81,18 @@ def test_thin_light_plate_thrown_at_the_water_slows_to_its_terminal_speed():
     for _ in range(15):
         sim.step()
         speeds.append(-velocity(sim)[0, 1])
-        assert np.abs(sim.velocities).max() < 1
+        assert np.abs(sim.velocities).max() < 0.2
     assert min(speeds) > 0
     assert speeds[-1] == pytest.approx(np.sqrt(2 * 500 * 0.0005 * G / 1000), rel=0.03)
 
 
-@pytest.mark.parametrize("law", ["lift", "thrust"])
-def test_current_carries_a_neutral_body_along(law):
-    sim = Simulation(box((0.02, 0.2, 0.2), medium={"water": {"law": law, "current": (0.5, 0, 0)}}))
-    run(sim, 3)
-    np.testing.assert_allclose(velocity(sim)[0], [0.5, 0, 0], atol=0.02)  # quadratic drag closes the gap as 1 / t
+@both_laws
+def test_current_carries_a_neutral_body_along(law, water, c):
+    """Quadratic drag leaves it 1 / (1 / u + c t / 2 d) behind the current u, for a thickness d."""
+    water = {"law": law, "current": (0.5, 0, 0), **water}
+    sim = Simulation(box((0.02, 0.2, 0.2), medium={"water": water}, solver={"damping": 1}))
+    run(sim, 1)
+    np.testing.assert_allclose(velocity(sim)[0], [0.5 - 1 / (2 + c / 0.04), 0, 0], atol=1e-3)
 
 
 def test_light_body_rises_by_its_buoyancy():

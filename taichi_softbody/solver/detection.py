@@ -42,7 +42,7 @@ def _record(a: ti.template(), g: int, w: int, lane: int, probe: int, weights: ve
 
 @ti.func
 def _probe_vertex(a: ti.template(), g: int, w: int, lane: int, probe: int, radius: float) -> None:
-    point = probes.read(a.start, w, a.probes[probe, 0], lane)
+    point = probes.read(a.start, w, probe, lane)
     # A contact's plane also guards against whatever is behind it, such as the next triangle of a flat floor.
     normals, depths = mat3(0), vec3(1)
     for found in range(probes.CONTACTS_PER_VERTEX):
@@ -72,7 +72,7 @@ def _probe_triangle(a: ti.template(), g: int, w: int, lane: int, probe: int, rad
     low, high = probes.bounding_box(ours)
     nearest, weights, offset, face = radius + LOOKAHEAD * a.gap, vec3(0), vec3(0), -1
     for i in ti.static(range(3)):
-        nearest = ti.min(nearest, NEARER * a.clearance[g, a.probes[probe, 3 + i]][lane])
+        nearest = ti.min(nearest, NEARER * a.clearance[g, a.probes[probe, i]][lane])
     normal = (ours[1, :] - ours[0, :]).cross(ours[2, :] - ours[0, :]).normalized(1e-30)
     node = -1
     while True:

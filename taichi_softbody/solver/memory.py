@@ -29,8 +29,8 @@ Arrays = dict[str, Any]
 STATE = (
     "x",
     "v",
-    "correction",  # how far elasticity and contact moved each vertex off its course, in the last step
-    "doubt",  # one row: the share of the correction that the next step's first guess leaves out
+    "kick",  # how far weight and water moved each vertex off its course, in the last step
+    "correction",  # and how far elasticity and contact did
     "clearance",  # per probe
     "contact_force",  # per probe
     "boldness",  # one row: how many times its own mass a contact has been found to move, less 1
@@ -93,7 +93,7 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
     drive, tables = _element_tables(model)
     tables |= _solve_tables(model, settings, inertia) | _obstacle_tables(model)
     num_probes = len(tables["probes"])
-    most_contacts = plan.lanes * (num_probes + (CONTACTS_PER_VERTEX - 1) * tables["vertex_probes"])
+    most_contacts = plan.lanes * (num_probes + (CONTACTS_PER_VERTEX - 1) * n) * plan.contact
     tables |= {
         "h": h,
         "damping": settings.damping,
@@ -118,7 +118,6 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
         "clearance": num_probes,
         "contact_force": 3 * num_probes,
         "boldness": 1,
-        "doubt": 1,
         "activation": model.num_actuators,
         "water": 4 * n,
         "drive": drive,
@@ -194,10 +193,8 @@ def _solve_tables(model: Model, settings: Solver, inertia: np.ndarray) -> Arrays
 
 
 def _obstacle_tables(model: Model) -> Arrays:
-    """A probe's row has its three vertices, then their own probes. A triangle's has corners, normal and friction."""
-    surface = model.surface if model.obstacles else model.surface[:0]
-    vertices = np.unique(surface)
-    corners = np.vstack([vertices[:, None].repeat(3, axis=1), surface])
+    """A probe's row has its three vertices. A triangle's has its corners, normal and friction."""
+    probes = np.vstack([np.arange(len(model.vertices))[:, None].repeat(3, axis=1), model.surface])
     triangles = model.obstacle_vertices[model.obstacle_faces]
     normals = area_vectors(model.obstacle_vertices, model.obstacle_faces)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
@@ -206,8 +203,8 @@ def _obstacle_tables(model: Model) -> Arrays:
     bvh = build_bvh(triangles)
     return {
         "gap": model.contact_gap,
-        "vertex_probes": len(vertices),
-        "probes": np.hstack([corners, np.searchsorted(vertices, corners)]),
+        "vertex_probes": len(model.vertices),
+        "probes": probes if model.obstacles else probes[:0],
         "triangles": np.column_stack([triangles.reshape(-1, 9), normals, friction]),
         "bounds": bvh.bounds,
         "links": np.column_stack([bvh.skip, bvh.triangle]),

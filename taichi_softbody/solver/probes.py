@@ -1,4 +1,6 @@
-"""What the contact stages share. A probe is a surface vertex or triangle; the vertices come first.
+"""What the contact stages share. The probes are the vertices, and then the surface triangles.
+
+Inner vertices count too, because a hard hit can drive them through the body's own surface.
 
 Contacts differ from one environment to the next, so these stages work on one lane at a time.
 """
@@ -94,9 +96,9 @@ def one_sided(heights: vec3) -> float:
 
 @ti.func
 def measure_travel(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    """How far each surface vertex is from where it began the step."""
-    for probe in range(a.vertex_probes):
-        vertex, squared = a.probes[probe, 0], p.Lanes(0)
+    """How far each vertex is from where it began the step."""
+    for vertex in range(a.vertex_probes):
+        squared = p.Lanes(0)
         for axis in ti.static(range(3)):
             moved = a.x[g, 3 * vertex + axis] - a.start[w, 3 * vertex + axis]
             squared = squared + moved * moved

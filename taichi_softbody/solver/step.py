@@ -6,11 +6,10 @@ Throughout, `a` is the pack of arrays in memory.py, `p` the Plan, `g` the group 
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 from taichi_softbody.backend import ti
 from taichi_softbody.solver import detection, response, sweep
-from taichi_softbody.solver.acceleration import next_doubt
+from taichi_softbody.solver.acceleration import WARM_START
 from taichi_softbody.solver.addressing import flat
 from taichi_softbody.solver.forces import add_forces, set_drives
 from taichi_softbody.solver.linear import global_solve
@@ -19,12 +18,15 @@ from taichi_softbody.solver.memory import Plan, pack_type
 
 @ti.func
 def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    """Apply weight and water to the velocities, and move to the first guess: as far off course as in the last step."""
+    """Apply weight and water to the velocities, and move to the first guess: swerving as in the last step.
+
+    The guess leaves out this step's water force. That acts on one side of a thin part, and alone would turn it inside
+    out, which a few iterations cannot undo.
+    """
     if ti.static(p.wet):
         for row in range(a.water.shape[1]):
             a.water[w, row] = p.Lanes(0)
         add_forces(a, p, p.water, ti.static(len(p.energies)), a.water, g, w)
-    trust = 1 - a.doubt[g, 0]
     for vertex in range(a.rows // 3):
         inertia, free = a.inertia[3 * vertex], a.free[3 * vertex]
         # Explicit drag overshoots on a vertex that is light for its area. There, treat the excess implicitly, with
@@ -38,21 +40,19 @@ def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
             if ti.static(p.wet):
                 force = force + a.water[w, 4 * vertex + axis]
             correction = a.correction[g, row]
-            kick = force * explicit * (1 / (inertia * a.h)) + correction * (explicit - 1) * (1 / a.h)
-            velocity, correction = (a.v[g, row] + kick) * free, correction * trust
+            kick = (force * explicit * (1 / inertia) + correction * (explicit - 1)) * free
+            swerve = (a.kick[g, row] + correction) * WARM_START
             if ti.static(p.contact):
                 a.start[w, row] = a.x[g, row]
-            a.v[g, row], a.correction[g, row] = velocity, correction
-            a.x[g, row] = a.x[g, row] + (velocity * a.h + correction)
+            a.x[g, row] = a.x[g, row] + (a.v[g, row] * (a.h * free) + swerve)
+            a.v[g, row] = a.v[g, row] * free + kick * (1 / a.h)
+            a.kick[g, row], a.correction[g, row] = kick, swerve - kick
             a.move[w, row] = p.Lanes(0)
 
 
 @ti.func
-def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> Any:
-    """Solve for the change that cancels the net force, and give its squared size.
-
-    Unlike solving for the positions, that is accurate in float32.
-    """
+def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> None:
+    """Solve for the change that cancels the net force. Unlike solving for positions, that is accurate in float32."""
     for row in range(a.rows):
         a.residual[w, row] = a.correction[g, row] * -a.inertia[row]
     for number in ti.static(range(len(p.energies))):
@@ -61,15 +61,12 @@ def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int)
         response.add_contact_forces(a, w)
     global_solve(a, p, w)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]
-    size = p.Lanes(0)
     for row in range(a.rows):
         ours, its = flat(a.move, w, row), flat(a.x, g, row)
-        direction = a.direction[0, ours]
-        move, size = direction * length + a.move[0, ours] * kept, size + direction * direction
+        move = a.direction[0, ours] * length + a.move[0, ours] * kept
         a.move[0, ours], a.correction[0, its], a.x[0, its] = move, a.correction[0, its] + move, a.x[0, its] + move
     if ti.static(p.contact):
         response.project(a, p, length, g, w)
-    return size
 
 
 @ti.func
@@ -77,12 +74,8 @@ def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     _predict(a, p, g, w)
     if ti.static(p.contact):
         detection.find_contacts(a, p, g, w)
-    first, last = p.Lanes(0), p.Lanes(0)
     for iteration in range(a.outer_weights.shape[0]):
-        last = _iterate(a, p, iteration, g, w)
-        if iteration == 0:
-            first = last
-    a.doubt[g, 0] = next_doubt(a.doubt[g, 0], first, last)
+        _iterate(a, p, iteration, g, w)
     for row in range(a.rows):
         a.v[g, row] = (a.v[g, row] + a.correction[g, row] * (1 / a.h)) * a.damping
     if ti.static(p.contact):

@@ -1,6 +1,6 @@
-"""The last stage of a step: no surface triangle may have passed through an obstacle on its way, at any speed.
+"""The last stage of a step: no vertex or surface triangle may have passed through an obstacle on its way, at any speed.
 
-Contacts are found from a prediction and are linear, so they can miss. Here each triangle that has moved further than
+Contacts are found from a prediction and are linear, so they can miss. Here each probe that has moved further than
 its clearance is swept from start to end against the obstacles' triangles, and its corners are held back if it hits.
 """
 
@@ -77,7 +77,7 @@ def stop_crossings(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     while unsettled.max() > 0:
         probes.measure_travel(a, p, g, w)
         held = p.Lanes(0)
-        for probe in range(a.vertex_probes, a.probes.shape[0]):
+        for probe in range(a.probes.shape[0]):
             travel = probes.probe_travel(a, w, probe)
             at_risk = ti.min(travel + SAFE_GAP * a.gap - a.clearance[g, probe], travel) * unsettled
             for lane in range(lanes):
