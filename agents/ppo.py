@@ -115,6 +115,10 @@ class Learner:
             self.policy = replace(self.policy, observations=moments)
 
         statistics = self._descend(self.samples(rollout))
+        if settings.final_log_std is not None:
+            # Noise in the muscles is itself a swimming stroke, which the policy must learn to do without.
+            ceiling = settings.initial_log_std + progress * (settings.final_log_std - settings.initial_log_std)
+            self.log_std.data.clamp_(max=ceiling)
         self.policy = replace(
             self.policy,
             actor=self.actor.layers(),

@@ -17,6 +17,7 @@ class Settings(Section):
 
     hidden: tuple[Annotated[Count, Field(le=4096)], ...] = Field(default=(128, 128), max_length=16)
     initial_log_std: Annotated[Number, Field(ge=-10, le=2)] = -1.0
+    final_log_std: Annotated[Number, Field(ge=-10, le=2)] | None = -2.0
     observation_clip: Positive = 5.0
     observation_gains: bool = True
 
@@ -24,8 +25,8 @@ class Settings(Section):
     gae_lambda: Fraction = 0.9
     epochs: Count = 4
     minibatch: Count = 512
-    learning_rate: Annotated[Positive, Field(le=1)] = 5e-4
-    final_learning_rate_fraction: Fraction = 0.1
+    learning_rate: Annotated[Positive, Field(le=1)] = 4e-4
+    final_learning_rate_fraction: Fraction = 0.15
     clip: Positive = 0.2
     target_kl: Positive | None = None
     max_gradient_norm: Positive = 1.0
@@ -67,6 +68,7 @@ PRESETS = {
         rollout_steps=32,
         hidden=(128, 128, 128),
         observation_gains=False,
+        final_log_std=None,
         gamma=0.95,
         gae_lambda=0.95,
         epochs=10,

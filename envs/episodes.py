@@ -32,8 +32,7 @@ class _Moment:
     """One creature's state in an earlier episode."""
 
     body: State
-    signal: np.ndarray
-    clock: float
+    nerves: tuple[np.ndarray, ...]
     recent: np.ndarray
 
 
@@ -102,7 +101,7 @@ class Episodes:
             if self._pool and rng.random() < POOL_SHARE:
                 moment = self._pool[rng.integers(len(self._pool))]
                 self.sim.set_state(moment.body, only)
-                self.nerves.signal[env], self.nerves.time[env] = moment.signal, moment.clock
+                self.nerves.set_state(env, moment.nerves)
                 self._recent[env], pose = moment.recent, moment.body.positions[0]
             else:
                 pose = self.task.start_pose(rng)
@@ -122,12 +121,13 @@ class Episodes:
         travel = np.where(diverged[:, None], 0, self.motion.centre - before)
         self._recent = np.concatenate([self._recent[:, 1:], travel[:, None] / self.sim.dt], axis=1)
 
-        late = self.steps > self.limit // 2
-        late_seconds = np.maximum(self.steps - self.limit // 2, 1) * self.sim.dt
-        self._late_travel[late] += travel[late]
-        self._late_progress[late] += (travel * unit(targets)).sum(axis=1)[late]
+        half = self.limit // 2
+        self._late_travel[self.steps == half + 1] = self._late_progress[self.steps == half + 1] = 0
+        self._late_travel += travel
+        self._late_progress += (travel * unit(targets)).sum(axis=1)
+        late_seconds = (self.steps - half * (self.steps > half)) * self.sim.dt
         success, failure = self.task.outcome(self.motion, Progress(targets, self._late_travel / late_seconds[:, None]))
-        success = success & ~diverged
+        success = success & ~diverged & (self.task.success_ends_episode | (self.steps > half))
         finished = success & self.task.success_ends_episode
         terminated = finished | failure | diverged
 
@@ -176,5 +176,5 @@ class Episodes:
                 body = self.sim.get_state(np.arange(len(alive)) == env)
                 if not self.sim.model.obstacles:  # or a chain of starts would drift to where float32 is coarse
                     body = replace(body, positions=body.positions - self.motion.centre[env].astype(np.float32))
-                moment = _Moment(body, self.nerves.signal[env].copy(), self.nerves.time[env], self._recent[env].copy())
+                moment = _Moment(body, self.nerves.get_state(env), self._recent[env].copy())
                 self._pool = [*self._pool[1 - POOL_SIZE :], moment]

@@ -105,7 +105,7 @@ class Senses:
                 overall, unit(overall[:, 2]), target_speed, spin, motion.axes[:, 1], np.sin(phases), np.cos(phases)
             ),
             dynamic=_joined(offsets, stirring) / self.length,
-            excitation=_joined(excitation),
+            excitation=_joined(excitation, nerves.shifts[..., 0]),
         )
 
 

@@ -15,7 +15,7 @@ class Progress(NamedTuple):
     """For each environment."""
 
     target: np.ndarray  # (envs, 3), in m/s
-    late_velocity: np.ndarray  # (envs, 3): the mean over the episode's second half so far, and zero until then
+    late_velocity: np.ndarray  # (envs, 3): the mean since half the time limit, or since the start until then
 
 
 class Outcome(NamedTuple):

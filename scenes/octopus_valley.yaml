@@ -15,9 +15,10 @@ creature:
 nerves:
   model: ap
   modulation: {mu: 0.7}
+  smoothing: 0.2
   rhythms:  # the outer cords spread the arms slowly, then the inner ones sweep them shut
-    outer: {pulse: 0.75, amplitude: 0.7, period: 1, kappa: 8}
-    inner: {pulse: 0.44, amplitude: 0.7, period: 1, delay: 0.65, kappa: 5}
+    outer: {pulse: 0.75, amplitude: 0.35, period: 1, kappa: 8}
+    inner: {pulse: 0.44, amplitude: 0.35, period: 1, delay: 0.65, kappa: 5}
 
 medium:
   water: {law: lift}

@@ -47,6 +47,7 @@ class NervousSystem:
         self.num_actions = self.num_cords * ACTIONS_PER_CORD[self.settings.model]
         self.time = np.zeros(num_envs)  # each creature's clock
         self._signal = np.zeros((SEGMENTS, num_envs, self.num_cords), np.float32)
+        self.shifts = np.zeros((num_envs, self.num_cords, ACTIONS_PER_CORD[self.settings.model]))  # smoothed actions
         self._rhythm = {
             name: np.array([getattr(rhythm, name) for rhythm in model.rhythms])
             for name in ("pulse", "amplitude", "period", "delay", "alpha", "beta", "kappa")
@@ -54,7 +55,7 @@ class NervousSystem:
 
     @property
     def signal(self) -> np.ndarray:
-        """(num_envs, cords, segments). A view: assign into it to restore a state."""
+        """(num_envs, cords, segments)."""
         return self._signal.transpose(1, 2, 0)
 
     @property
@@ -69,14 +70,21 @@ class NervousSystem:
         levels[:, : self.num_cords * SEGMENTS] = self.signal.reshape(len(self.time), -1)
         return levels
 
+    def get_state(self, env: int) -> tuple[np.ndarray, ...]:
+        return self.time[env], self.signal[env].copy(), self.shifts[env].copy()
+
+    def set_state(self, env: int, state: tuple[np.ndarray, ...]) -> None:
+        self.time[env], self.signal[env], self.shifts[env] = state
+
     def reset(self, mask: np.ndarray | None = None) -> None:
         envs = slice(None) if mask is None else mask
-        self.time[envs] = 0
-        self.signal[envs] = 0
+        self.time[envs] = self.signal[envs] = self.shifts[envs] = 0
 
     def step(self, actions: ArrayLike | None = None) -> np.ndarray:
         """Advance one control step, with `actions` (num_envs, num_actions), and give the activation."""
-        shifts, rhythm, ranges = self._shifts(actions), self._rhythm, self.settings.modulation
+        kept = np.exp(-self.dt / self.settings.smoothing) if self.settings.smoothing else 0
+        self.shifts = kept * self.shifts + (1 - kept) * self._checked(actions)
+        shifts, rhythm, ranges = self.shifts.transpose(2, 0, 1), self._rhythm, self.settings.modulation
         pattern = central_pattern(
             self.time[:, None] - rhythm["delay"], rhythm["pulse"], rhythm["amplitude"], rhythm["period"]
         )
@@ -93,8 +101,7 @@ class NervousSystem:
         self.time += self.dt
         return self.activation
 
-    def _shifts(self, actions: ArrayLike | None) -> np.ndarray:
-        """(actions per cord, num_envs, cords)."""
+    def _checked(self, actions: ArrayLike | None) -> np.ndarray:
         shape = (len(self.time), self.num_actions)
         values = np.zeros(shape) if actions is None else np.asarray(actions, dtype=float)
         if values.shape != shape:
@@ -102,5 +109,4 @@ class NervousSystem:
         if not np.isfinite(values).all():
             place = np.argwhere(~np.isfinite(values))[0].tolist()
             raise InputError(f"actions{place} is not a finite number; nothing was changed")
-        by_cord = values.clip(-1, 1).reshape(len(self.time), self.num_cords, ACTIONS_PER_CORD[self.settings.model])
-        return by_cord.transpose(2, 0, 1)
+        return values.clip(-1, 1).reshape(self.shifts.shape)

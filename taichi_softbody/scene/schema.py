@@ -129,6 +129,7 @@ class Modulation(Section):
 class Nerves(Section):
     model: ExcitationModel = "ap"
     modulation: Modulation = Modulation()
+    smoothing: NonNegative = 0.0  # the time constant, in s, with which the shifts follow the actions
     rhythms: dict[str, Rhythm] = Field(
         default_factory=dict
     )  # by cord name or group; a cord with neither has no central pattern

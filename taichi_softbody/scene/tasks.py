@@ -10,10 +10,10 @@ from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, S
 class Reward(Section):
     """The weights and sharpnesses of SoftCon's eq. 16, which the paper does not give, and of our task terms."""
 
-    speed: NonNegative = 0.6
-    speed_sharpness: Positive = 5.0  # per body length per second
+    speed: NonNegative = 0.8
+    speed_sharpness: Positive = 4.0  # per body length per second
     direction: NonNegative = 0.4
-    direction_sharpness: Positive = 4.0
+    direction_sharpness: Positive = 3.0
     upright: NonNegative = 0.02
     upright_sharpness: Positive = 1.0  # per radian
     heading: NonNegative = 0.3
