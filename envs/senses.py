@@ -96,14 +96,15 @@ class Senses:
         stirring = motion.in_body_frame(motion.velocities[:, self.watched] - motion.velocity[:, None])
         anchor_velocities = motion.in_body_frame(motion.velocities[:, self.anchors])
         spin = np.cross(self.rest_anchors, anchor_velocities).sum(axis=1)[:, None] @ self.spin_fit
-        overall = motion.in_body_frame(np.stack([motion.velocity, average, target], axis=1)) / self.length
-        target_speed = np.linalg.norm(overall[:, 2], axis=1)
+        overall = (
+            motion.in_body_frame(np.stack([motion.velocity, average, target, target - average], axis=1)) / self.length
+        )
+        wanted = unit(overall[:, 2])
+        speeds = (overall[:, 2:] * wanted[:, None]).sum(axis=-1)  # the target's, and the shortfall from it
         excitation = nerves.signal.reshape(len(target), nerves.num_cords, EXCITATION_BINS, -1).mean(axis=-1)
         phases = 2 * np.pi * nerves.time[:, None] / nerves.periods
         return Observation(
-            task=_joined(
-                overall, unit(overall[:, 2]), target_speed, spin, motion.axes[:, 1], np.sin(phases), np.cos(phases)
-            ),
+            task=_joined(overall, wanted, speeds, spin, motion.axes[:, 1], np.sin(phases), np.cos(phases)),
             dynamic=_joined(offsets, stirring) / self.length,
             excitation=_joined(excitation, nerves.shifts[..., 0]),
         )

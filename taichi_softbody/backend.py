@@ -34,6 +34,22 @@ def forked() -> bool:
     return _started_in not in (None, os.getpid())
 
 
+@contextlib.contextmanager
+def _spreading_new_threads() -> Iterator[None]:
+    """On Linux, tie each of Taichi's workers to a core. Woken together, they often queue on one while another idles."""
+    folder = "/proc/self/task"
+    if not (hasattr(os, "sched_setaffinity") and os.path.isdir(folder)):
+        yield
+        return
+    before = set(os.listdir(folder))
+    yield
+    workers, cores = set(os.listdir(folder)) - before, os.sched_getaffinity(0)
+    if len(workers) == len(cores):  # or some of them are not Taichi's
+        with contextlib.suppress(OSError):
+            for worker, core in zip(workers, cores, strict=True):
+                os.sched_setaffinity(int(worker), {core})
+
+
 def start(arch: str = "cpu", *, threaded: bool = True) -> None:
     """Start Taichi, once per process: a second ti.init would invalidate every live array."""
     global _started_in
@@ -45,7 +61,7 @@ def start(arch: str = "cpu", *, threaded: bool = True) -> None:
         )
     if _started_in is not None:
         return
-    with contextlib.redirect_stdout(io.StringIO()):  # ti.init prints a banner
+    with _spreading_new_threads(), contextlib.redirect_stdout(io.StringIO()):  # ti.init prints a banner
         ti.init(
             arch=ti.cpu,
             enable_fallback=False,

@@ -20,7 +20,7 @@ LEAST_GAP = 0.5  # of the gap: what the solve's leftover error may not eat into
 
 @ti.func
 def _record(a: ti.template(), g: int, w: int, lane: int, probe: int, weights: vec3, offset: vec3, face: int) -> None:
-    contact, distance = a.contact_count[w], offset.norm()
+    contact, distance = a.contact_count[w, 0], offset.norm()
     inertia = 0.0
     for i in ti.static(range(3)):
         inertia += weights[i] * a.inertia[3 * a.probes[probe, i]]
@@ -29,7 +29,7 @@ def _record(a: ti.template(), g: int, w: int, lane: int, probe: int, weights: ve
         # Start from the force of the last step. A vertex's next contact takes what this one leaves.
         force = coulomb(probes.read(a.contact_force, g, probe, lane), normal, friction)
         probes.add(a.contact_force, g, probe, lane, vec3(0) - force)
-        a.contact_count[w] = contact + 1
+        a.contact_count[w, 0] = contact + 1
         a.contact_owners[w, contact, 0], a.contact_owners[w, contact, 1] = probe, lane
         probes.set_contact_vector(a, w, contact, probes.WEIGHTS, weights)
         probes.set_contact_vector(a, w, contact, probes.NORMAL, normal)
@@ -95,7 +95,7 @@ def _probe_triangle(a: ti.template(), g: int, w: int, lane: int, probe: int, rad
 
 @ti.func
 def find_contacts(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    a.contact_count[w] = 0
+    a.contact_count[w, 0] = 0
     probes.measure_travel(a, p, g, w)
     lanes = probes.live_lanes(a, p, g)
     for probe in range(a.probes.shape[0]):

@@ -25,6 +25,9 @@ from taichi_softbody.solver.tracing import TracedLaw
 
 Arrays = dict[str, Any]
 
+# Unused rows between the threads' busiest memory. Without them, one core prefetches what the other is writing.
+_APART = 128
+
 # (groups, rows, lanes): all that one step hands to the next. At rest, everything but x is zero.
 STATE = (
     "x",
@@ -46,8 +49,8 @@ _FLOATS = {
 }
 _INTEGERS = {
     0: ("num_envs", "rows", "substeps", "inner_iterations", "vertex_probes"),
-    1: ("indices", "drive_starts", "drive_actuators", "row_starts", "columns", "order", "contact_count", "next_group"),
-    2: ("sets", "probes", "links"),
+    1: ("indices", "drive_starts", "drive_actuators", "row_starts", "columns", "order", "next_group"),
+    2: ("sets", "contact_count", "probes", "links"),
     3: ("contact_owners",),
 }
 _PLAIN = [
@@ -105,7 +108,7 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
         "free": model.free.repeat(3),
         "weights": model.weights.ravel(),
         "next_group": [0],
-        "contact_count": np.zeros(threads),
+        "contact_count": np.zeros((threads, _APART)),
         "contacts": np.zeros((threads, most_contacts, CONTACT_COLUMNS), np.float32),
         "contact_owners": np.zeros((threads, most_contacts, 2), np.int32),
     }
@@ -126,7 +129,7 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
     groups = -(-num_envs // plan.lanes)
     for name in (*STATE, "activation", *_SCRATCH):
         arrays[name] = _aligned_zeros(threads if name in _SCRATCH else groups, rows.get(name, 3 * n), plan.lanes)
-    arrays["carried"] = _aligned_zeros(threads, max(scratch_size(law, plan.lanes == 1) for law in laws), WIDTH)
+    arrays["carried"] = _aligned_zeros(threads, _APART + max(scratch_size(law, plan.lanes == 1) for law in laws), WIDTH)
     return arrays
 
 

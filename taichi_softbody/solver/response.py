@@ -41,7 +41,7 @@ def _moved(a: ti.template(), g: int, w: int, contact: int) -> vec3:
 
 @ti.func
 def add_contact_forces(a: ti.template(), w: int) -> None:
-    for contact in range(a.contact_count[w]):
+    for contact in range(a.contact_count[w, 0]):
         _scatter(a, w, contact, probes.contact_vector(a, w, contact, probes.FORCE))
 
 
@@ -51,7 +51,7 @@ def _propose(a: ti.template(), p: ti.template(), length: float, g: int, w: int) 
     for row in range(a.rows):
         a.residual[w, row] = p.Lanes(0)
     expected = p.Lanes(0)
-    for contact in range(a.contact_count[w]):
+    for contact in range(a.contact_count[w, 0]):
         lane = a.contact_owners[w, contact, 1]
         normal = probes.contact_vector(a, w, contact, probes.NORMAL)
         force = probes.contact_vector(a, w, contact, probes.FORCE)
@@ -67,11 +67,11 @@ def _propose(a: ti.template(), p: ti.template(), length: float, g: int, w: int) 
 @ti.func
 def project(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -> None:
     """`length` is that of the iteration's own step. A lane with no contact is moved by exactly zero."""
-    if a.contact_count[w] > 0:
+    if a.contact_count[w, 0] > 0:
         expected = _propose(a, p, length, g, w)
         global_solve(a, p, w)
         actual, taken = p.Lanes(0), p.Lanes(0)
-        for contact in range(a.contact_count[w]):
+        for contact in range(a.contact_count[w, 0]):
             change = probes.contact_vector(a, w, contact, probes.CHANGE)
             actual[a.contact_owners[w, contact, 1]] += change.dot(_gather(a, a.direction, w, w, contact)) * length
         for lane in range(p.lanes):
@@ -79,7 +79,7 @@ def project(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -
                 best = expected[lane] / actual[lane]
                 taken[lane] = ti.min(best, 1.0)  # any further, and forces could leave their friction cones
                 a.boldness[g, 0][lane] = ti.math.clamp((1 + a.boldness[g, 0][lane]) * best - 1, 0.0, MOST_BOLDNESS)
-        for contact in range(a.contact_count[w]):
+        for contact in range(a.contact_count[w, 0]):
             change = probes.contact_vector(a, w, contact, probes.CHANGE) * taken[a.contact_owners[w, contact, 1]]
             force = probes.contact_vector(a, w, contact, probes.FORCE) + change
             probes.set_contact_vector(a, w, contact, probes.FORCE, force)
@@ -93,12 +93,12 @@ def project(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -
 @ti.func
 def finish(a: ti.template(), g: int, w: int) -> None:
     """Keep the forces for the next step, and lift any point that the solve has left too close."""
-    for contact in range(a.contact_count[w]):
+    for contact in range(a.contact_count[w, 0]):
         probe, lane = a.contact_owners[w, contact, 0], a.contact_owners[w, contact, 1]
         probes.add(a.contact_force, g, probe, lane, probes.contact_vector(a, w, contact, probes.FORCE))
     for _ in range(FINAL_PASSES):
         lifted = False
-        for contact in range(a.contact_count[w]):
+        for contact in range(a.contact_count[w, 0]):
             normal = probes.contact_vector(a, w, contact, probes.NORMAL)
             short = a.contacts[w, contact, probes.LEAST_RISE] - normal.dot(_moved(a, g, w, contact))
             if short > 0:
