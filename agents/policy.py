@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,6 +27,8 @@ class Policy:
     observations: Moments
     observation_clip: float  # in standard deviations
     observation_gains: np.ndarray  # on the normalised observations
+    action_groups: np.ndarray  # a number for each action; those with the same number are alike
+    group_gain: float = 0.0
     signature: Mapping[str, Any]  # of the environment it was trained in
     record: Mapping[str, Any] = field(default_factory=dict)  # what made it
     source: Path | None = None  # the file it was loaded from
@@ -45,6 +48,9 @@ class Policy:
             raise ValueError("observation_clip should be a finite number above 0")
         _check_shape("observations.gains", self.observation_gains, (self.observation_size,))
         _check_shape("log_std", self.log_std, (self.action_size,))
+        _check_shape("action_groups", self.action_groups, (self.action_size,))
+        if not 0 <= self.group_gain < math.inf:
+            raise ValueError("group_gain should be a finite number, 0 or more")
         _check_layers("actor", self.actor, self.observation_size, self.action_size)
         if self.critic:
             _check_layers("critic", self.critic, self.observation_size, 1)
@@ -62,13 +68,28 @@ class Policy:
         return tuple(len(bias) for _, bias in self.actor[:-1])
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        return np.clip(self.mean_action(observations), -1, 1)
+        return self.action(self.mean_output(observations))
+
+    def action(self, outputs: np.ndarray) -> np.ndarray:
+        """Add to each output `group_gain` times its group's mean.
+
+        Independent noise on eight arms nearly cancels, so without this a learner rarely tries a stronger or weaker
+        stroke with all of them, and never learns to set its speed.
+        """
+        order, starts, sizes, group = self._grouping
+        means = np.add.reduceat(outputs[..., order], starts, axis=-1) / sizes
+        return np.clip(outputs + self.group_gain * means[..., group], -1, 1)
+
+    @cached_property
+    def _grouping(self) -> tuple[np.ndarray, ...]:
+        _, group, sizes = np.unique(self.action_groups, return_inverse=True, return_counts=True)
+        return np.argsort(group, kind="stable"), sizes.cumsum() - sizes, sizes.astype(np.float32), group
 
     def normalise(self, observations: np.ndarray) -> np.ndarray:
         clip = self.observation_clip
         return np.clip(self.observations.normalise(observations), -clip, clip) * self.observation_gains
 
-    def mean_action(self, observations: np.ndarray) -> np.ndarray:
+    def mean_output(self, observations: np.ndarray) -> np.ndarray:
         if np.shape(observations)[-1:] != (self.observation_size,):
             raise InputError(
                 f"{self._name} takes observations of {self.observation_size} numbers, "
@@ -98,6 +119,7 @@ class Policy:
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The header and tensors of its file."""
         header = {"signature": self.signature, "record": self.record, "observation_clip": self.observation_clip}
+        header |= {"action_groups": self.action_groups.tolist(), "group_gain": self.group_gain}
         tensors = {"log_std": self.log_std, "observations.gains": self.observation_gains}
         for name, moments in ("observations", self.observations), ("returns", self.returns):
             header[f"{name}_count"] = moments.count
@@ -122,6 +144,8 @@ class Policy:
             observations=moments("observations"),
             observation_clip=float(header["observation_clip"]),
             observation_gains=tensors["observations.gains"].astype(np.float32),
+            action_groups=np.array(header["action_groups"], int),
+            group_gain=float(header["group_gain"]),
             signature=dict(header["signature"]),
             record=dict(header["record"]),
             source=source,

@@ -23,10 +23,10 @@ ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 def untrained_policy(
-    gains: np.ndarray, action_size: int, signature: Mapping[str, Any], settings: Settings, rng: np.random.Generator
+    gains: np.ndarray, groups: np.ndarray, signature: Mapping[str, Any], settings: Settings, rng: np.random.Generator
 ) -> Policy:
-    """`gains` has an entry for each number in an observation."""
-    observation_size = len(gains)
+    """`gains` has an entry for each number in an observation, and `groups` for each in an action."""
+    observation_size, action_size = len(gains), len(groups)
     generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
 
     def layers(outputs: int, last_gain: float) -> Layers:
@@ -44,6 +44,8 @@ def untrained_policy(
         observations=Moments.unit(observation_size),
         observation_clip=settings.observation_clip,
         observation_gains=gains.astype(np.float32),
+        action_groups=groups,
+        group_gain=settings.group_gain if len(np.unique(groups)) < action_size else 0.0,
         signature=signature,
     )
 

@@ -21,7 +21,7 @@ class Rollout:
     """Arrays are (step, environment, ...)."""
 
     observations: np.ndarray  # one step longer than the rest; after an ending comes the next episode's first
-    actions: np.ndarray  # before clipping
+    actions: np.ndarray  # the policy's noisy outputs, before grouping and clipping
     log_probabilities: np.ndarray  # without the Gaussian's constant term
     rewards: np.ndarray
     terminated: np.ndarray
@@ -59,8 +59,8 @@ class Collector:
 
         observations[0] = self._observation
         for t in range(steps):
-            actions[t] += policy.mean_action(observations[t])
-            observations[t + 1], rewards[t], terminated[t], truncated, info = self._envs.step(actions[t].clip(-1, 1))
+            actions[t] += policy.mean_output(observations[t])
+            observations[t + 1], rewards[t], terminated[t], truncated, info = self._envs.step(policy.action(actions[t]))
             timed_out[t] = truncated & ~terminated[t]
             finals = [np.array(info["final_obs"][index], np.float32) for index in np.flatnonzero(timed_out[t])]
             if not all(np.isfinite(array).all() for array in (observations[t + 1], rewards[t], *finals)):

@@ -12,20 +12,21 @@ from taichi_softbody.scene.fields import Count, Fraction, NonNegative, Number, P
 
 class Settings(Section):
     num_envs: Annotated[Count, Field(le=65536)] = 64
-    rollout_steps: Annotated[Count, Field(le=65536)] = 64  # per environment, between updates
+    rollout_steps: Annotated[Count, Field(le=65536)] = 32  # per environment, between updates
     stagger_steps: Annotated[int, Field(ge=0, le=10**6, strict=True)] = 300
 
     hidden: tuple[Annotated[Count, Field(le=4096)], ...] = Field(default=(128, 128), max_length=16)
     initial_log_std: Annotated[Number, Field(ge=-10, le=2)] = -1.0
-    final_log_std: Annotated[Number, Field(ge=-10, le=2)] | None = -2.0
+    final_log_std: Annotated[Number, Field(ge=-10, le=2)] | None = -1.8
     observation_clip: Positive = 5.0
     observation_gains: bool = True
+    group_gain: NonNegative = 4.0
 
     gamma: Fraction = 0.98
     gae_lambda: Fraction = 0.9
     epochs: Count = 4
     minibatch: Count = 512
-    learning_rate: Annotated[Positive, Field(le=1)] = 4e-4
+    learning_rate: Annotated[Positive, Field(le=1)] = 3.5e-4
     final_learning_rate_fraction: Fraction = 0.15
     clip: Positive = 0.2
     target_kl: Positive | None = None
@@ -69,6 +70,7 @@ PRESETS = {
         hidden=(128, 128, 128),
         observation_gains=False,
         final_log_std=None,
+        group_gain=0.0,
         gamma=0.95,
         gae_lambda=0.95,
         epochs=10,

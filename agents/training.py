@@ -153,8 +153,8 @@ def _new_learner(envs: VectorEnv, record: Record, parent: Policy | None, *, keep
         gains = np.ones(flatdim(envs.single_observation_space))
         if settings.observation_gains:
             gains = getattr(envs.unwrapped, "observation_gains", gains)
-        policy = untrained_policy(gains, flatdim(envs.single_action_space), _signature(envs), settings, rng)
-        return Learner(policy, settings, rng)
+        groups = getattr(envs.unwrapped, "action_groups", np.arange(flatdim(envs.single_action_space)))
+        return Learner(untrained_policy(gains, groups, _signature(envs), settings, rng), settings, rng)
     parent.check_fits(_signature(envs))
     count = parent.observations.count and max(parent.observations.count, INHERITED_ROLLOUTS * settings.batch)
     log_std = parent.log_std if keep_std else np.full_like(parent.log_std, settings.initial_log_std)

@@ -28,6 +28,7 @@ class FollowPath(Task):
         run_out = points[-1] + np.outer(np.arange(1, self.ahead + 1), points[-1] - points[-2])
         self.points = np.vstack([points, run_out])
         self.closest = np.zeros(num_envs, int)
+        self.approach = np.zeros(num_envs)  # how far from the path's start each episode began
 
     def start_pose(self, rng: np.random.Generator) -> np.ndarray:
         """The scene's pose, shifted and turned a little."""
@@ -41,7 +42,8 @@ class FollowPath(Task):
         return placed
 
     def begin(self, env: int, rng: np.random.Generator, centre: np.ndarray) -> None:
-        self.closest[env] = np.linalg.norm(self.points[: self.last] - centre, axis=1).argmin()
+        distances = np.linalg.norm(self.points[: self.last] - centre, axis=1)
+        self.closest[env], self.approach[env] = distances.argmin(), distances[0]
 
     def targets(self, motion: Motion) -> np.ndarray:
         aim = self.points[self.closest + self.ahead]
@@ -53,5 +55,5 @@ class FollowPath(Task):
         nearby = (self.closest[:, None] + np.arange(-self.ahead, self.ahead + 1)).clip(0, self.last)
         distances = np.linalg.norm(self.points[nearby] - motion.centre[:, None], axis=-1)
         self.closest = nearby[np.arange(len(nearby)), distances.argmin(axis=1)]
-        strayed = distances.min(axis=1) > self.settings.stray * self.length
+        strayed = distances.min(axis=1) > self.settings.stray * self.length + self.approach * (self.closest == 0)
         return Outcome((self.closest == self.last) & ~strayed, strayed)

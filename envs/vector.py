@@ -52,6 +52,7 @@ class SoftBodyVectorEnv(VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode, "render_fps": round(1 / simulation.dt)}
         self.signature, self.observation_gains = self.episodes.signature, self.episodes.observation_gains
+        self.action_groups = self.episodes.nerves.action_groups
         self.single_observation_space = Box(
             -OBSERVATION_BOUND, OBSERVATION_BOUND, (self.signature["observation size"],)
         )

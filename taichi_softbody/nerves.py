@@ -48,6 +48,9 @@ class NervousSystem:
         self.time = np.zeros(num_envs)  # each creature's clock
         self._signal = np.zeros((SEGMENTS, num_envs, self.num_cords), np.float32)
         self.shifts = np.zeros((num_envs, self.num_cords, ACTIONS_PER_CORD[self.settings.model]))  # smoothed actions
+        # A number for each action, shared by those that do the same thing on the cords of one group.
+        groups = np.unique([cord.group for cord in model.cords], return_inverse=True)[1]
+        self.action_groups = (groups[:, None] * self.shifts.shape[2] + np.arange(self.shifts.shape[2])).ravel()
         self._rhythm = {
             name: np.array([getattr(rhythm, name) for rhythm in model.rhythms])
             for name in ("pulse", "amplitude", "period", "delay", "alpha", "beta", "kappa")

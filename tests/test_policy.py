@@ -25,6 +25,8 @@ def policy():
         log_std=np.zeros(6, np.float32),
         observations=Moments(rng.normal(size=50), rng.uniform(0.5, 2, 50), 1000.0),
         observation_clip=5.0,
+        action_groups=np.array([0, 1, 0, 1, 2, 0]),
+        group_gain=0.5,
         observation_gains=rng.uniform(0.5, 1, 50).astype(np.float32),
         signature={"body": "octopus", "cords": ("left", "right"), "control_rate": 30.0},
         record={"seed": 3},
@@ -37,11 +39,17 @@ def test_action_by_hand():
         log_std=np.zeros(2),
         observations=Moments(np.array([1.0, 0.0]), np.array([4.0, 1.0]), 1.0),
         observation_clip=3.0,
+        action_groups=np.arange(2),
         observation_gains=np.array([2.0, 0.5]),
         signature={},
     )
     # (5, 100) is normalised to (2, 100) and clipped to (2, 3), which the gains make (4, 1.5). The second action is clipped.
     assert policy(np.array([5.0, 100.0])) == pytest.approx([0.5 * np.tanh(0.4 + 0.3 + 0.3) + 0.1, -1])
+
+
+def test_each_output_gains_a_share_of_its_groups_mean(policy):
+    outputs = np.array([0.1, 0.2, 0.2, -0.6, 0.8, 0.6])
+    assert policy.action(outputs) == pytest.approx([0.25, 0.1, 0.35, -0.7, 1, 0.75])
 
 
 def test_an_action_does_not_depend_on_the_batch(policy):

@@ -24,7 +24,7 @@ def one_thread():
 def new_learner(**changes):
     settings = Settings().changed(FAST | changes)
     rng = np.random.default_rng(0)
-    return Learner(untrained_policy(np.ones(4), 2, {}, settings, rng), settings, rng)
+    return Learner(untrained_policy(np.ones(4), np.arange(2), {}, settings, rng), settings, rng)
 
 
 def linear_learner(**changes):
@@ -92,7 +92,7 @@ def test_the_toy_task_is_learned_and_numpy_agrees_with_torch():
 
     observations = ToyEnvs(20).reset(seed=0)[0]
     expected = learner.actor(torch.from_numpy(learner.policy.normalise(observations))).numpy(force=True)
-    assert learner.policy.mean_action(observations) == pytest.approx(expected, abs=1e-5)  # float32 rounding
+    assert learner.policy.mean_output(observations) == pytest.approx(expected, abs=1e-5)  # float32 rounding
 
 
 def test_the_learner_starts_from_the_distribution_that_acted():
