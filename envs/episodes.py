@@ -124,7 +124,8 @@ class Episodes:
         half = self.limit // 2
         self._late_travel[self.steps == half + 1] = self._late_progress[self.steps == half + 1] = 0
         self._late_travel += travel
-        self._late_progress += (travel * unit(targets)).sum(axis=1)
+        onward = (travel * unit(targets)).sum(axis=1)
+        self._late_progress += onward
         late_seconds = (self.steps - half * (self.steps > half)) * self.sim.dt
         success, failure = self.task.outcome(self.motion, Progress(targets, self._late_travel / late_seconds[:, None]))
         success = success & ~diverged & (self.task.success_ends_episode | (self.steps > half))
@@ -133,6 +134,7 @@ class Episodes:
 
         weights, clipped = self.settings.reward, np.clip(actions, -1, 1)
         terms = reward_terms(weights, targets / length, self.average_velocity / length, self.motion.axes, clipped)
+        terms["progress"] = weights.progress * onward / (self.sim.dt * length)
         terms["finish"] = weights.finish * finished
         info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
         reward = np.sum(list(info.values()), axis=0)

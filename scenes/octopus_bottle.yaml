@@ -17,9 +17,9 @@ nerves:
   model: ap
   modulation: {mu: 0.7}
   smoothing: 0.2
-  rhythms:  # the outer cords spread the arms slowly, then the inner ones sweep them shut
-    outer: {pulse: 0.75, amplitude: 0.35, period: 1, kappa: 8}
-    inner: {pulse: 0.44, amplitude: 0.35, period: 1, delay: 0.65, kappa: 5}
+  rhythms:  # the outer cords spread the arms slowly, then the inner ones sweep them shut, harder than in open water
+    outer: {pulse: 0.75, amplitude: 0.75, period: 1, kappa: 8}
+    inner: {pulse: 0.44, amplitude: 0.75, period: 1, delay: 0.65, kappa: 5}
 
 medium:
   water: {law: lift}
@@ -29,6 +29,8 @@ obstacles:
 
 task:
   kind: escape
+  speed: 0.6
+  reward: {progress: 2, finish: 100}
   seconds: 20
 
 camera: {distance: 2.8, elevation: 10}

@@ -33,6 +33,6 @@ task:
   kind: path
   path: *course
   stray: 0.6  # body lengths: any further, and it could pass over the walls
-  seconds: 30
+  seconds: 40
 
 camera: {distance: 2.6, azimuth: -70, elevation: 55}

@@ -17,6 +17,7 @@ class Reward(Section):
     upright: NonNegative = 0.02
     upright_sharpness: Positive = 1.0  # per radian
     heading: NonNegative = 0.3
+    progress: NonNegative = 0.0  # for where the creature can get stuck, far out on the exponentials' tails
     effort: NonNegative = 0.1
     finish: NonNegative = 50.0  # once, on success, in a task that success ends
 
@@ -50,7 +51,7 @@ class EscapeTask(TaskSection):
 
 class PathTask(TaskSection):
     kind: Literal["path"] = "path"
-    seconds: Positive = 30.0
+    seconds: Positive = 40.0
     speed: Positive = 0.45
     path: Spline  # in the world
     stray: Positive = 0.6  # body lengths from the path, at which the episode fails

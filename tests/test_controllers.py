@@ -1,0 +1,53 @@
+"""The shipped policies still do their tasks. benchmarks/controllers.py runs the same trials over 100 episodes."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from controllers import trial
+
+from taichi_softbody import load_scene
+from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.scene import shipped_scenes
+
+EPISODES = 16
+
+
+@pytest.mark.parametrize("name", ["steer", "shoved"])
+def test_swimmer_follows_its_target_smoothly(name):
+    result = trial(name, 2 * EPISODES)
+    assert result.scores.successes.mean() >= 0.9
+    assert result.jitter < 0.1  # white noise over the whole range would give 0.8
+
+
+def test_swimmer_does_not_live_on_solver_error():
+    shipped, converged = (trial(name, 4).scores.speeds.mean() for name in ("fast", "fast-converged"))
+    assert shipped > 0.4
+    assert converged > 0.9 * shipped
+
+
+@pytest.mark.parametrize("name", ["bottle", "valley"])
+def test_octopus_gets_through_touching_but_never_crossing(name):
+    result = trial(name, EPISODES)
+    assert result.scores.successes.mean() >= 0.9
+    assert result.touched >= 0.9
+    assert result.crossings == 0
+
+
+@pytest.mark.parametrize("name", shipped_scenes())
+def test_policy_records_the_command_that_made_it(name):
+    record = load_policy(load_scene(name).controller.policy).record
+    assert record["command"].startswith("python -m taichi_softbody.train octopus_")
+    assert record["steps"] > 0
+    assert (record["init"] is not None) == (name == "octopus_bottle")
+
+
+def test_main_command_shows_the_escape(tmp_path):
+    command = [sys.executable, "-m", "taichi_softbody.view", "octopus_bottle", "--headless", "--export", "run.npz"]
+    assert "task done" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    run = np.load(tmp_path / "run.npz")
+    bottle, frames = run["obstacle_vertices"][run["obstacle_faces"]], run["positions"]
+    assert frames[0, :, 1].max() < bottle[..., 1].max() < frames[-1, :, 1].min()
+    assert not any(len(crossing_pairs(frame[run["surface"]], bottle)) for frame in frames)
