@@ -36,6 +36,7 @@ from taichi_softbody.errors import InputError
 
 DEFAULT_BUDGET = Budget(minutes=20)
 CURVE_SECONDS = 120.0  # drawing is too slow to do at every checkpoint
+INHERITED_SETTINGS = ("hidden", "observation_clip", "observation_gains", "group_gain")  # part of the policy itself
 INHERITED_ROLLOUTS = 100  # the least that a loaded normalisation weighs, so that a new scene shifts it slowly
 MOST_LEARNER_THREADS = 4  # the networks are too small to share among more
 
@@ -100,7 +101,8 @@ def _new_record(request: Request, parent: Policy | None) -> Record:
     if parent and request.init:
         if not parent.critic:
             raise InputError(f"{request.init} holds no critic, so it cannot be fine-tuned. Drop --init.")
-        inherited = {"hidden": parent.hidden, "observation_clip": parent.observation_clip}
+        inherited = {key: getattr(parent, key) for key in INHERITED_SETTINGS}
+        inherited["observation_gains"] = bool((parent.observation_gains != 1).any())
         for key, value in inherited.items():
             if key in request.changes and getattr(settings, key) != value:
                 raise InputError(f"{request.init} has {key} = {value}, which fine-tuning keeps. Drop --set {key}.")
@@ -126,7 +128,7 @@ def _resumed_record(stored: Record, request: Request, directory: Path) -> Record
         )
     settings = preset_settings(request.preset) if request.preset else stored.settings
     if stored.init:
-        settings = settings.changed(stored.settings.model_dump(include={"hidden", "observation_clip"}))
+        settings = settings.changed(stored.settings.model_dump(include=set(INHERITED_SETTINGS)))
     init = (stored.init or {}).get("file")
     before = {**stored.settings.model_dump(), **stored.env_options, "seed": stored.seed, "init": init}
     asked = {

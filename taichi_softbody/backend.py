@@ -6,18 +6,43 @@ os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")  # or ti.init calls a serve
 os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "0")
 
 import contextlib
+import functools
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import taichi as ti
 
 from taichi_softbody.errors import InputError, RunError
 
-__all__ = ["ARCHS", "available_cores", "check_arch", "explicit_vectors", "forked", "start", "ti"]
+__all__ = ["ARCHS", "at", "available_cores", "check_arch", "explicit_vectors", "forked", "macro", "start", "ti"]
 
 ARCHS = ("cpu",)
 
 _started_in: int | None = None  # the process that called ti.init
+
+
+def macro(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A plain Python function that a kernel calls while it compiles, to emit code with no branch or loop.
+
+    Taichi parses a ti.func again at every call site, in every process, whatever its cache holds. A macro costs far less
+    at start-up. As with a ti.func, each argument is evaluated once, and so is the result.
+    """
+
+    def variable(value: Any) -> Any:
+        return ti.lang.impl.expr_init(value) if isinstance(value, ti.lang.expr.Expr) else value
+
+    @functools.wraps(function)
+    def expand(*arguments: Any) -> Any:
+        return variable(function(*map(variable, arguments)))
+
+    expand._is_wrapped_kernel = True  # type: ignore[attr-defined]  # or Taichi warns at each call
+    return expand
+
+
+def at(array: Any, *index: Any) -> Any:
+    """`array[index]` inside a macro. It can be read, or written with its `_assign`."""
+    return ti.lang.impl.subscript(None, array, *index)
 
 
 def available_cores() -> int:

@@ -136,7 +136,7 @@ def test_excitation_model_is_a_scene_option(model, size):
     env.reset(seed=0)
     env.step(np.ones(size))
     assert env.action_space.shape == (size,)
-    assert env.batch.episodes.nerves.signal[0, :, 0].min() > 0.5
+    assert env.batch.episodes.nerves.signal[0, :, 0] == pytest.approx(0.7 * (1 - np.exp(-1 / 30 / 0.2)), rel=1e-5)
 
 
 def test_any_scene_file_with_cords_and_a_task_makes_an_environment(tmp_path):

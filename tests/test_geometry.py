@@ -160,7 +160,10 @@ def test_cords_reach_their_own_part_of_their_own_arm(octopus):
     for arm in (0, 3):
         own = np.isin(np.arange(len(centroids)), octopus.regions["arms"]) & (sector == arm)
         cords = octopus.cords[4 * arm : 4 * arm + 4]
-        inner, outer, transverse, oblique = (reached_by(cord, centroids) for cord in cords)
+        reached = np.array([reached_by(cord, centroids) for cord in cords])
+        crown = np.isin(np.arange(len(centroids)), octopus.regions["head"]) & (sector == arm)
+        assert (reached & crown).sum(axis=1).max() <= 6  # the tets under the arm's first section
+        inner, outer, transverse, oblique = reached & ~crown
         assert np.array_equal(transverse, own) and np.array_equal(oblique, own)
         assert np.array_equal(inner | outer, own)
 

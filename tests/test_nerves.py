@@ -11,10 +11,10 @@ from taichi_softbody.nerves import central_pattern, propagate
 RHYTHM = {"pulse": 0.4, "amplitude": 0.5, "period": 1.0, "alpha": 0.7, "beta": 0.3, "kappa": 3}
 
 
-def bar(model="ap", fibres="longitudinal", **modulation):
+def bar(model="ap", fibres="longitudinal", smoothing=0, **modulation):
     points = np.outer(np.linspace(-0.5, 0.5, 4), [1, 0, 0])
     cords = [{"name": name, "points": points, "radius": (0.05, 0.05), "fibres": fibres} for name in ("a", "b")]
-    nerves = {"model": model, "rhythms": {"a": RHYTHM}, "modulation": modulation}
+    nerves = {"model": model, "rhythms": {"a": RHYTHM}, "modulation": modulation, "smoothing": smoothing}
     return build_model(
         box((1, 0.2, 0.2), (20, 6, 6), creature={"muscles": {"cords": cords, "falloff": 2}}, nerves=nerves)
     )
@@ -69,6 +69,12 @@ def test_shared_and_independent_act_at_once():
     np.testing.assert_allclose(NervousSystem(bar("shared")).step([[0.25, 0.5]])[0], np.repeat([0.25, 0.5], 50))
     actions = np.linspace(0, 1, 100)[None]
     np.testing.assert_allclose(NervousSystem(bar("independent")).step(actions), actions, atol=1e-7)
+
+
+def test_smoothing_is_a_first_order_lag():
+    nerves = NervousSystem(bar("shared", smoothing=0.5))
+    levels = [nerves.step([[0, 1]])[0, -1] for _ in range(30)]
+    np.testing.assert_allclose(levels, 1 - np.exp(-np.arange(1, 31) / 30 / 0.5), rtol=1e-6)
 
 
 def test_bad_actions_are_refused():

@@ -43,7 +43,7 @@ def test_action_by_hand():
         observation_gains=np.array([2.0, 0.5]),
         signature={},
     )
-    # (5, 100) is normalised to (2, 100) and clipped to (2, 3), which the gains make (4, 1.5). The second action is clipped.
+    # (5, 100) is normalised and clipped to (2, 3), which the gains make (4, 1.5). The second action clips.
     assert policy(np.array([5.0, 100.0])) == pytest.approx([0.5 * np.tanh(0.4 + 0.3 + 0.3) + 0.1, -1])
 
 

@@ -102,6 +102,11 @@ def test_the_learner_starts_from_the_distribution_that_acted():
     assert learner.loss(learner.samples(rollout))[1]["kl"] < 1e-6
 
 
+def test_exploration_stays_under_a_falling_ceiling():
+    history = learn(new_learner(initial_log_std=-1, final_log_std=-3, entropy_weight=1), 10)
+    assert [entry["std"] for entry in history] == pytest.approx(np.exp(-1 - 0.2 * np.arange(10)), rel=1e-5)
+
+
 def test_target_kl_ends_an_update_early():
     def gradient_steps(**changes):
         learner = new_learner(**changes)

@@ -203,10 +203,10 @@ def test_a_cut_off_checkpoint_is_refused(finished, tmp_path):
 def test_fine_tuning_keeps_the_skill_and_the_history(finished, tmp_path):
     path = finished / "policy.safetensors"
     parent = load_policy(path)
-    changes = {"num_envs": 8, "rollout_steps": 32}
+    changes = {"num_envs": 8, "rollout_steps": 32, "final_log_std": None}
     policy = run(tmp_path / "a", NEW, init=path, changes=changes)
     assert evaluate(ToyEnvs(20), policy, 20).successes.mean() >= 0.9
-    assert policy.log_std == pytest.approx(parent.log_std, abs=0.01)  # ten Adam steps of 3e-4 at most
+    assert policy.log_std == pytest.approx(parent.log_std, abs=0.01)  # eight Adam steps of 3.5e-4 at most
     assert policy.record["init"] == {**parent.record, "file": "policy.safetensors"}
     assert str(finished).encode() not in policy.source.read_bytes()
 

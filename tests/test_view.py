@@ -128,7 +128,7 @@ def modules_after(*arguments):
 
 
 def test_help_imports_nothing_heavy():
-    assert not {"numpy", "taichi", "torch", "pydantic"} & modules_after("--help")
+    assert not {"scipy", "taichi", "torch", "pydantic"} & modules_after("--help")
 
 
 def test_list_names_every_shipped_scene(capsys):

@@ -8,7 +8,18 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 EPISODE_STEPS = 20
-FAST = {"num_envs": 8, "rollout_steps": 32, "minibatch": 128, "hidden": (32,), "gamma": 0.8, "learning_rate": 0.01}
+FAST = {
+    "epochs": 5,
+    "final_learning_rate_fraction": 0.1,
+    "initial_log_std": -0.7,
+    "final_log_std": None,
+    "num_envs": 8,
+    "rollout_steps": 32,
+    "minibatch": 128,
+    "hidden": (32,),
+    "gamma": 0.8,
+    "learning_rate": 0.01,
+}
 
 
 class PointMass(gymnasium.Env):

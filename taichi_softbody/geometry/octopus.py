@@ -133,7 +133,7 @@ def make_octopus(
     return Body(
         vertices.points,
         orient_tets(vertices.points, tets),
-        cords=_cords(arm, start=stations[1] / 4),  # level with the first centroids, and so clear of the head's
+        cords=_cords(arm, start=stations[1] / 4),  # level with the arm's first centroids
         regions={
             "mantle": np.flatnonzero(in_mantle),
             "head": np.flatnonzero(~in_mantle),

@@ -3,6 +3,7 @@
 from typing import Any
 
 from taichi_softbody.backend import ti
+from taichi_softbody.physics.vectors import cross, dot, length, squared
 
 vec3 = ti.math.vec3
 
@@ -23,10 +24,10 @@ def _unit_interval(value: float) -> float:
 def _over_face(point: vec3, triangle: ti.template()) -> tuple[vec3, vec3]:
     """The barycentric weights of the point's foot on the triangle's plane, and the offset from there to the point."""
     first, second, to_point = triangle[1, :] - triangle[0, :], triangle[2, :] - triangle[0, :], point - triangle[0, :]
-    normal = first.cross(second)
-    scaled = normal / normal.norm_sqr()
-    u, w = to_point.cross(second).dot(scaled), first.cross(to_point).dot(scaled)
-    return vec3(1 - u - w, u, w), normal * to_point.dot(scaled)
+    normal = cross(first, second)
+    scaled = normal / squared(normal)
+    u, w = dot(cross(to_point, second), scaled), dot(cross(first, to_point), scaled)
+    return vec3(1 - u - w, u, w), normal * dot(to_point, scaled)
 
 
 @ti.func
@@ -42,8 +43,8 @@ def point_offset(point: vec3, triangle: ti.template()) -> vec3:
         offset = vec3(FAR, 0, 0)
         for i in ti.static(range(3)):
             edge, to_point = triangle[(i + 1) % 3, :] - triangle[i, :], point - triangle[i, :]
-            candidate = to_point - edge * _unit_interval(to_point.dot(edge) / edge.norm_sqr())
-            if candidate.norm_sqr() < offset.norm_sqr():
+            candidate = to_point - edge * _unit_interval(dot(to_point, edge) / squared(edge))
+            if squared(candidate) < squared(offset):
                 offset = candidate
     return offset
 
@@ -51,8 +52,8 @@ def point_offset(point: vec3, triangle: ti.template()) -> vec3:
 @ti.func
 def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> Any:
     """For segments `between + s ours` and `t theirs`: the closest s, and the shortest vector from theirs to ours."""
-    a, b, c = ours.norm_sqr() + 1e-30, ours.dot(theirs), theirs.norm_sqr()
-    d, e = ours.dot(between), theirs.dot(between)
+    a, b, c = squared(ours) + 1e-30, dot(ours, theirs), squared(theirs)
+    d, e = dot(ours, between), dot(theirs, between)
     s = _unit_interval((b * e - c * d) / ti.max(a * c - b * b, 1e-7 * a * c))
     t = _unit_interval((b * s + e) / c)
     s = _unit_interval((b * t - d) / a)
@@ -69,15 +70,15 @@ def triangle_offset(ours: ti.template(), theirs: ti.template()) -> tuple[vec3, v
         for j in range(3):
             other = corner(theirs, j)
             s, candidate = _segment_offset(start - other, edge, corner(theirs, (j + 1) % 3) - other)
-            if candidate.norm_sqr() < offset.norm_sqr():
+            if squared(candidate) < squared(offset):
                 weights, offset = vec3(0), candidate
                 weights[i], weights[after] = 1 - s, s
         foot, rise = _over_face(start, theirs)
-        if _inside(foot) and rise.norm_sqr() < offset.norm_sqr():
+        if _inside(foot) and squared(rise) < squared(offset):
             weights, offset = vec3(0), rise
             weights[i] = 1
         foot, rise = _over_face(corner(theirs, i), ours)
-        if _inside(foot) and rise.norm_sqr() < offset.norm_sqr():
+        if _inside(foot) and squared(rise) < squared(offset):
             weights, offset = foot, vec3(0) - rise
     return weights, offset
 
@@ -85,13 +86,13 @@ def triangle_offset(ours: ti.template(), theirs: ti.template()) -> tuple[vec3, v
 @ti.func
 def heights(triangle: ti.template(), origin: vec3, normal: vec3) -> vec3:
     """How far each corner is above a plane."""
-    return vec3([(triangle[i, :] - origin).dot(normal) for i in ti.static(range(3))])
+    return vec3([dot(triangle[i, :] - origin, normal) for i in ti.static(range(3))])
 
 
 @ti.func
 def coulomb(force: vec3, normal: vec3, friction: float) -> vec3:
     """The part of a wanted force that a contact can give: it only pushes, and grips up to friction times the push."""
-    push = force.dot(normal)
+    push = dot(force, normal)
     grip = force - normal * push
     push = ti.max(push, 0.0)
-    return normal * push + grip * ti.min(friction * push / (grip.norm() + 1e-30), 1.0)
+    return normal * push + grip * ti.min(friction * push / (length(grip) + 1e-30), 1.0)

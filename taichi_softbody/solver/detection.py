@@ -7,6 +7,7 @@ bound on its distance from the obstacles that shrinks as it moves, and is not lo
 
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import coulomb, heights, point_offset, triangle_offset
+from taichi_softbody.physics.vectors import cross, dot, length, lowest
 from taichi_softbody.solver import probes
 
 vec3, mat3 = ti.math.vec3, ti.math.mat3
@@ -20,7 +21,7 @@ LEAST_GAP = 0.5  # of the gap: what the solve's leftover error may not eat into
 
 @ti.func
 def _record(a: ti.template(), g: int, w: int, lane: int, probe: int, weights: vec3, offset: vec3, face: int) -> None:
-    contact, distance = a.contact_count[w, 0], offset.norm()
+    contact, distance = a.contact_count[w, 0], length(offset)
     inertia = 0.0
     for i in ti.static(range(3)):
         inertia += weights[i] * a.inertia[3 * a.probes[probe, i]]
@@ -53,9 +54,9 @@ def _probe_vertex(a: ti.template(), g: int, w: int, lane: int, probe: int, radiu
             if node >= a.bounds.shape[0]:
                 break
             candidate = point_offset(point, probes.obstacle_triangle(a, a.links[node, 1]))
-            exposed = vec3([depths[i] - normals[i, :].dot(candidate) for i in ti.static(range(3))]).min() > 0
-            if candidate.norm() < nearest and exposed:
-                nearest, offset, face = candidate.norm(), candidate, a.links[node, 1]
+            exposed = lowest(vec3([depths[i] - dot(normals[i, :], candidate) for i in ti.static(range(3))])) > 0
+            if length(candidate) < nearest and exposed:
+                nearest, offset, face = length(candidate), candidate, a.links[node, 1]
         if found == 0:
             a.clearance[g, probe][lane] = nearest
         if face < 0 or nearest >= radius:
@@ -73,7 +74,8 @@ def _probe_triangle(a: ti.template(), g: int, w: int, lane: int, probe: int, rad
     nearest, weights, offset, face = radius + LOOKAHEAD * a.gap, vec3(0), vec3(0), -1
     for i in ti.static(range(3)):
         nearest = ti.min(nearest, NEARER * a.clearance[g, a.probes[probe, i]][lane])
-    normal = (ours[1, :] - ours[0, :]).cross(ours[2, :] - ours[0, :]).normalized(1e-30)
+    normal = cross(ours[1, :] - ours[0, :], ours[2, :] - ours[0, :])
+    normal /= length(normal) + 1e-30
     node = -1
     while True:
         node = probes.next_leaf(a, node + 1, low, high, nearest)
@@ -86,8 +88,8 @@ def _probe_triangle(a: ti.template(), g: int, w: int, lane: int, probe: int, rad
         if probes.one_sided(heights(theirs, ours[0, :], normal)) >= nearest:
             continue
         candidate_weights, candidate = triangle_offset(ours, theirs)
-        if candidate.norm() < nearest:
-            nearest, weights, offset, face = candidate.norm(), candidate_weights, candidate, index
+        if length(candidate) < nearest:
+            nearest, weights, offset, face = length(candidate), candidate_weights, candidate, index
     a.clearance[g, probe][lane] = nearest
     if face >= 0 and nearest < radius:
         _record(a, g, w, lane, probe, weights, offset, face)

@@ -8,7 +8,7 @@ by one. The arithmetic and its order are the same, and so are the results, bit f
 from collections.abc import Callable
 from typing import Any
 
-from taichi_softbody.backend import ti
+from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.solver.addressing import bounded, flat
 from taichi_softbody.solver.tracing import TracedLaw
 
@@ -16,7 +16,6 @@ WIDTH = 16  # fills a register with AVX-512, and two or four without
 BLOCK = 12  # vectors taken through a stage together; what they carry must stay in the L1 cache
 BLOCK_ALONE = 4  # these carry their inputs and outputs too
 
-# The functions without a decorator run while the kernel compiles, and emit its code.
 Locator = Callable[..., Any]  # from an input's name and index, or "force" and an output's number, to its place
 
 
@@ -24,35 +23,34 @@ def scratch_size(law: TracedLaw, alone: bool) -> int:
     return (BLOCK_ALONE if alone else BLOCK) * len(law.scratch_rows(alone))
 
 
-def _at(array: Any, *index: Any) -> Any:
-    return ti.lang.impl.subscript(None, array, *index)
-
-
+@macro
 def _in_mesh(a: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
     width = law.outputs.shape[1]
     index_row = bounded(starts[0] + element * (law.corners + 1))
     constant_row = bounded(starts[1] + law.shared + element * law.constants)
-    *corners, drive = (_at(a.indices, index_row + i) for i in range(law.corners + 1))
+    *corners, drive = (at(a.indices, index_row + i) for i in range(law.corners + 1))
     sources = [flat(a.x, g, 3 * corner) for corner in corners]
     sinks = [flat(target, w, width * corner) for corner in corners]
     drive_row = flat(a.drive, w, drive)
     places: dict[str, Locator] = {
-        "x": lambda corner, axis: _at(a.x, 0, sources[corner] + axis),
-        "v": lambda corner, axis: _at(a.v, 0, sources[corner] + axis),
-        "constants": lambda i: _at(a.constants, constant_row + i),
-        "shared": lambda i: _at(a.constants, starts[1] + i),
-        "drive": lambda i: _at(a.drive, 0, drive_row + i),
-        "force": lambda i: _at(target, 0, sinks[i // width] + i % width),
+        "x": lambda corner, axis: at(a.x, 0, sources[corner] + axis),
+        "v": lambda corner, axis: at(a.v, 0, sources[corner] + axis),
+        "constants": lambda i: at(a.constants, constant_row + i),
+        "shared": lambda i: at(a.constants, starts[1] + i),
+        "drive": lambda i: at(a.drive, 0, drive_row + i),
+        "force": lambda i: at(target, 0, sinks[i // width] + i % width),
     }
     return lambda name, *index: places[name](*index)
 
 
+@macro
 def _in_scratch(a: Any, law: TracedLaw, alone: bool, slot: Any, w: Any) -> Locator:
     rows = law.scratch_rows(alone)
     first = flat(a.carried, w, slot * len(rows))
-    return lambda *key: _at(a.carried, 0, first + rows[key])
+    return lambda *key: at(a.carried, 0, first + rows[key])
 
 
+@macro
 def _run_stage(law: TracedLaw, stage: int, mesh: Locator, scratch: Locator, alone: bool) -> None:
     def load(name: str, *index: int) -> Any:
         return (scratch if name == "carried" or (alone and name != "shared") else mesh)(name, *index)
@@ -67,14 +65,16 @@ def _run_stage(law: TracedLaw, stage: int, mesh: Locator, scratch: Locator, alon
             place._assign(value if alone else place + value)
 
 
+@macro
 def _gather(law: TracedLaw, mesh: Locator, scratch: Locator, lane: Any) -> None:
-    values = [mesh(*key) if key[0] == "constants" else _at(mesh(*key), 0) for key in law.inputs]
+    values = [mesh(*key) if key[0] == "constants" else at(mesh(*key), 0) for key in law.inputs]
     for key, value in zip(law.inputs, list(map(ti.lang.impl.expr_init, values)), strict=True):
-        _at(scratch(*key), lane)._assign(value)
+        at(scratch(*key), lane)._assign(value)
 
 
+@macro
 def _scatter(law: TracedLaw, mesh: Locator, scratch: Locator, lane: Any) -> None:
-    forces = [ti.lang.impl.expr_init(_at(scratch("force", i), lane)) for i in range(law.outputs.size)]
+    forces = [ti.lang.impl.expr_init(at(scratch("force", i), lane)) for i in range(law.outputs.size)]
     for i, force in enumerate(forces):
         mesh("force", i)._assign(mesh("force", i) + force)
 
@@ -93,15 +93,15 @@ def add_forces(
         if ti.static(alone):
             for i in range(size):
                 mesh = ti.static(_in_mesh(a, law, starts, first + i, target, g, w))
-                ti.static(_gather(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH))
+                _gather(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
         for stage in ti.static(range(law.stages)):
             for slot in range((size + per_vector - 1) // per_vector):
                 mesh = ti.static(_in_mesh(a, law, starts, first + slot, target, g, w))
-                ti.static(_run_stage(law, stage, mesh, _in_scratch(a, law, alone, slot, w), alone))
+                _run_stage(law, stage, mesh, _in_scratch(a, law, alone, slot, w), alone)
         if ti.static(alone):
             for i in range(size):
                 mesh = ti.static(_in_mesh(a, law, starts, first + i, target, g, w))
-                ti.static(_scatter(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH))
+                _scatter(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
 
 
 @ti.func

@@ -7,7 +7,9 @@ Contacts differ from one environment to the next, so these stages work on one la
 
 from typing import Any
 
-from taichi_softbody.backend import ti
+from taichi_softbody.backend import at, macro, ti
+from taichi_softbody.physics.vectors import highest, lowest
+from taichi_softbody.solver.addressing import flat
 
 vec3, mat3 = ti.math.vec3, ti.math.mat3
 
@@ -19,15 +21,18 @@ CONTACT_COLUMNS = 16
 CONTACTS_PER_VERTEX = 3  # enough for the inside of a corner
 
 
-@ti.func
-def read(array: ti.template(), owner: int, vertex: int, lane: int) -> vec3:
-    return vec3([array[owner, 3 * vertex + axis][lane] for axis in ti.static(range(3))])
+@macro
+def read(array: Any, owner: Any, vertex: Any, lane: Any) -> Any:
+    row = flat(array, owner, 3 * vertex)
+    return ti.lang.matrix.make_matrix([at(at(array, 0, row + axis), lane) for axis in range(3)])
 
 
-@ti.func
-def add(array: ti.template(), owner: int, vertex: int, lane: int, amount: vec3) -> None:
-    for axis in ti.static(range(3)):
-        array[owner, 3 * vertex + axis][lane] = array[owner, 3 * vertex + axis][lane] + amount[axis]
+@macro
+def add(array: Any, owner: Any, vertex: Any, lane: Any, amount: Any) -> None:
+    row = flat(array, owner, 3 * vertex)
+    for axis in range(3):
+        place = at(at(array, 0, row + axis), lane)
+        place._assign(place + at(amount, axis))
 
 
 @ti.func
@@ -91,7 +96,7 @@ def next_leaf(a: ti.template(), first: int, low: vec3, high: vec3, reach: float)
 @ti.func
 def one_sided(heights: vec3) -> float:
     """How far a set of heights stays from zero, or a negative number if it straddles zero."""
-    return ti.max(heights.min(), -heights.max())
+    return ti.max(lowest(heights), -highest(heights))
 
 
 @ti.func

@@ -9,6 +9,7 @@ from typing import Any
 
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import coulomb
+from taichi_softbody.physics.vectors import dot, squared
 from taichi_softbody.solver import probes
 from taichi_softbody.solver.linear import global_solve
 
@@ -46,7 +47,7 @@ def add_contact_forces(a: ti.template(), w: int) -> None:
 
 
 @ti.func
-def _propose(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -> Any:
+def _propose(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) -> Any:
     """Put the change that each contact wants in the residual. Gives, per lane, the work that it expects them to do."""
     for row in range(a.rows):
         a.residual[w, row] = p.Lanes(0)
@@ -55,25 +56,25 @@ def _propose(a: ti.template(), p: ti.template(), length: float, g: int, w: int) 
         lane = a.contact_owners[w, contact, 1]
         normal = probes.contact_vector(a, w, contact, probes.NORMAL)
         force = probes.contact_vector(a, w, contact, probes.FORCE)
-        stiffness = a.contacts[w, contact, probes.INERTIA] * (1 + a.boldness[g, 0][lane]) / length
+        stiffness = a.contacts[w, contact, probes.INERTIA] * (1 + a.boldness[g, 0][lane]) / stride
         wanted = force + (normal * a.contacts[w, contact, probes.RISE] - _moved(a, g, w, contact)) * stiffness
         change = coulomb(wanted, normal, a.contacts[w, contact, probes.FRICTION]) - force
         probes.set_contact_vector(a, w, contact, probes.CHANGE, change)
         _scatter(a, w, contact, change)
-        expected[lane] += change.norm_sqr() / stiffness
+        expected[lane] += squared(change) / stiffness
     return expected
 
 
 @ti.func
-def project(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -> None:
-    """`length` is that of the iteration's own step. A lane with no contact is moved by exactly zero."""
+def project(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) -> None:
+    """`stride` is that of the iteration's own step. A lane with no contact is moved by exactly zero."""
     if a.contact_count[w, 0] > 0:
-        expected = _propose(a, p, length, g, w)
+        expected = _propose(a, p, stride, g, w)
         global_solve(a, p, w)
         actual, taken = p.Lanes(0), p.Lanes(0)
         for contact in range(a.contact_count[w, 0]):
             change = probes.contact_vector(a, w, contact, probes.CHANGE)
-            actual[a.contact_owners[w, contact, 1]] += change.dot(_gather(a, a.direction, w, w, contact)) * length
+            actual[a.contact_owners[w, contact, 1]] += dot(change, _gather(a, a.direction, w, w, contact)) * stride
         for lane in range(p.lanes):
             if actual[lane] > 0:
                 best = expected[lane] / actual[lane]
@@ -83,7 +84,7 @@ def project(a: ti.template(), p: ti.template(), length: float, g: int, w: int) -
             change = probes.contact_vector(a, w, contact, probes.CHANGE) * taken[a.contact_owners[w, contact, 1]]
             force = probes.contact_vector(a, w, contact, probes.FORCE) + change
             probes.set_contact_vector(a, w, contact, probes.FORCE, force)
-        scale = taken * length
+        scale = taken * stride
         for row in range(a.rows):
             move = a.direction[w, row] * scale
             a.move[w, row] = a.move[w, row] + move
@@ -100,14 +101,14 @@ def finish(a: ti.template(), g: int, w: int) -> None:
         lifted = False
         for contact in range(a.contact_count[w, 0]):
             normal = probes.contact_vector(a, w, contact, probes.NORMAL)
-            short = a.contacts[w, contact, probes.LEAST_RISE] - normal.dot(_moved(a, g, w, contact))
+            short = a.contacts[w, contact, probes.LEAST_RISE] - dot(normal, _moved(a, g, w, contact))
             if short > 0:
                 lifted = True
                 probe, lane = a.contact_owners[w, contact, 0], a.contact_owners[w, contact, 1]
                 weights = probes.contact_vector(a, w, contact, probes.WEIGHTS)
                 for i in range(3):
                     vertex = a.probes[probe, i]
-                    lift = normal * (short * weights[i] / weights.norm_sqr() * a.free[3 * vertex])
+                    lift = normal * (short * weights[i] / squared(weights) * a.free[3 * vertex])
                     probes.add(a.x, g, vertex, lane, lift)
                     probes.add(a.v, g, vertex, lane, lift / a.h)
         if not lifted:

@@ -6,6 +6,7 @@ its clearance is swept from start to end against the obstacles' triangles, and i
 
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import heights, triangle_offset
+from taichi_softbody.physics.vectors import highest, length, lowest
 from taichi_softbody.solver import probes
 
 vec3 = ti.math.vec3
@@ -25,12 +26,12 @@ def _clear_until(start: ti.template(), end: ti.template(), theirs: ti.template()
     for _ in range(ADVANCES):
         ours = start + (end - start) * time
         weights, offset = triangle_offset(ours, theirs)
-        distance = offset.norm()
+        distance = length(offset)
         if not distance > 0:
             break
         foot = ours[0, :] * weights[0] + ours[1, :] * weights[1] + ours[2, :] * weights[2] - offset
         now, finally_ = heights(ours, foot, offset / distance), heights(end, foot, offset / distance)
-        least, share = ti.min(safe, now.min()), 1.0
+        least, share = ti.min(safe, lowest(now)), 1.0
         for i in ti.static(range(3)):
             if finally_[i] < least:
                 share = ti.min(share, (now[i] - least) / (now[i] - finally_[i]))
@@ -53,7 +54,7 @@ def _sweep(a: ti.template(), g: int, w: int, lane: int, probe: int) -> float:
             break
         theirs, normal = probes.obstacle_triangle(a, a.links[node, 1]), probes.obstacle_normal(a, a.links[node, 1])
         before, after = heights(start, theirs[0, :], normal), heights(end, theirs[0, :], normal)
-        if ti.min(before, after).min() < safe and ti.max(before, after).max() > -safe:
+        if lowest(ti.min(before, after)) < safe and highest(ti.max(before, after)) > -safe:
             time = ti.min(time, _clear_until(start, end, theirs, safe))
     return time
 
