@@ -33,4 +33,7 @@ task:
   reward: {progress: 2, finish: 100}
   seconds: 20
 
+controller:
+  policy: policies/octopus_bottle.safetensors
+
 camera: {distance: 2.8, elevation: 10}

@@ -27,4 +27,7 @@ task:
   speed: [0.2, 0.5]
   seconds: 10
 
+controller:
+  policy: policies/octopus_swim.safetensors
+
 camera: {distance: 1.9}

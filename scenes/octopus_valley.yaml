@@ -35,4 +35,7 @@ task:
   stray: 0.6  # body lengths: any further, and it could pass over the walls
   seconds: 40
 
-camera: {distance: 2.6, azimuth: -70, elevation: 55}
+controller:
+  policy: policies/octopus_swim.safetensors  # the swimmer, with no further training
+
+camera: {distance: 2.8, azimuth: -90, elevation: 78}
