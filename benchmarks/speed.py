@@ -1,6 +1,6 @@
 """Print the speed ratios of docs/performance.md. Run it on an idle machine with at least two cores.
 
-    python benchmarks/speed.py [--rounds 7]
+    python benchmarks/speed.py [--rounds 9]
 
 The contenders take turns, round after round, so that a change in the machine's speed touches them all. Each ratio is
 the median of the rounds' ratios.
@@ -16,7 +16,8 @@ import reference_octopus
 
 from taichi_softbody import NervousSystem, Simulation, load_scene
 
-ENVS_PER_THREAD = 32
+BATCH = 32
+LARGE_BATCH = 256  # with few groups of 16 to share out, one thread often waits for the other
 STEPS = 15  # half a second
 Contender = Callable[[], float]  # runs once, and gives control steps per second
 
@@ -81,17 +82,19 @@ def octopus(scene: str, num_envs: int) -> Contender:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=9)
     rounds = parser.parse_args().rounds
     contenders = {
         "MuJoCo flex": mujoco_flex(),
-        "reference, one thread": reference(ENVS_PER_THREAD, 1),
-        "reference, two threads": reference(2 * ENVS_PER_THREAD, 2),
+        "reference, one thread": reference(BATCH, 1),
+        "reference, two threads": reference(2 * BATCH, 2),
+        "large batch, one thread": reference(LARGE_BATCH, 1),
+        "large batch, two threads": reference(LARGE_BATCH, 2),
         "reference, one alone": reference(1, 1),
-        "reference, CG": reference(ENVS_PER_THREAD, 1, solver="cg"),
-        "reference, Jacobi": reference(ENVS_PER_THREAD, 1, solver="jacobi"),
-        "open water": octopus("octopus_swim", ENVS_PER_THREAD),
-        "bottle neck": octopus("octopus_bottle", ENVS_PER_THREAD),
+        "reference, CG": reference(BATCH, 1, solver="cg"),
+        "reference, Jacobi": reference(BATCH, 1, solver="jacobi"),
+        "open water": octopus("octopus_swim", BATCH),
+        "bottle neck": octopus("octopus_bottle", BATCH),
         "bottle neck, one alone": octopus("octopus_bottle", 1),
         "real time": lambda: 30.0,
     }
@@ -105,6 +108,7 @@ def main() -> None:
     for above, below in [
         ("reference, one thread", "MuJoCo flex"),
         ("reference, two threads", "reference, one thread"),
+        ("large batch, two threads", "large batch, one thread"),
         ("reference, one thread", "reference, one alone"),
         ("bottle neck", "open water"),
         ("bottle neck, one alone", "real time"),

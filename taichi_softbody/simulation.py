@@ -75,7 +75,7 @@ class Simulation:
         self.model = build_model(scene)
         self.dt = 1 / self.settings.control_rate
         self._time = np.zeros(self.num_envs)
-        self._reported = np.zeros(self.num_envs, bool)
+        self._diverged = np.zeros(self.num_envs, bool)
         self._batch = Batch(self.model, self.settings, self.num_envs, self.threads)
 
     @property
@@ -103,18 +103,16 @@ class Simulation:
 
     @property
     def diverged(self) -> np.ndarray:
-        """Which environments are non-finite. They stay so until they are reset, and never affect the others."""
-        return ~self._batch.finite()
+        """Which environments a step has left non-finite. They stay so until they are reset, and never affect the others."""
+        return self._diverged.copy()
 
     def step(self, activation: ArrayLike | None = None) -> None:
         """Advance one control step. `activation` is (num_envs, num_actuators), clipped to [0, 1]; None relaxes all."""
         shape = (self.num_envs, self.num_actuators)
         levels = _checked("activation", 0 if activation is None else activation, shape)
-        self._batch.write("activation", np.arange(self.num_envs), levels.clip(0, 1))
-        self._batch.step()
+        diverged = ~self._batch.step(levels.clip(0, 1))
         self._time += self.dt
-        diverged = self.diverged
-        new, self._reported = np.flatnonzero(diverged & ~self._reported), diverged
+        new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):
             message = f"environments {new.tolist()} went non-finite; reset them with reset(sim.diverged)"
             warnings.warn(message, DivergenceWarning, stacklevel=2)
@@ -157,7 +155,7 @@ class Simulation:
         for name, values in {"x": x.reshape(-1, rows), "v": v.reshape(-1, rows), **caches}.items():
             self._batch.write(name, envs, values)
         self._time[envs] = time
-        self._reported[envs] = False
+        self._diverged[envs] = False
 
     def _selected(self, mask: ArrayLike | None) -> np.ndarray:
         chosen = np.ones(self.num_envs, bool) if mask is None else np.asarray(mask)

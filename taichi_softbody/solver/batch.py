@@ -30,9 +30,9 @@ class Batch:
         self._pack: list[Any] = []
         weakref.finalize(self, self._pack.clear)
 
-    def read(self, name: str, envs: np.ndarray | None = None, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def read(self, name: str, envs: np.ndarray | None = None) -> np.ndarray:
         """A copy of a state array as (environments, rows)."""
-        array = self.arrays[name][:, rows]
+        array = self.arrays[name]
         if envs is not None:
             return array[envs // self.plan.lanes, :, envs % self.plan.lanes]
         return array.transpose(0, 2, 1).copy().reshape(len(array) * self.plan.lanes, -1)[: self.num_envs]
@@ -40,16 +40,13 @@ class Batch:
     def write(self, name: str, envs: np.ndarray, values: np.ndarray | float) -> None:
         self.arrays[name][envs // self.plan.lanes, :, envs % self.plan.lanes] = values
 
-    def finite(self) -> np.ndarray:
-        """Which environments have finite positions and velocities."""
-        with np.errstate(all="ignore"):
-            total = np.einsum("grl,grl->gl", self.arrays["x"], self.arrays["v"])
-        return np.isfinite(total).ravel()[: self.num_envs]
-
-    def step(self) -> None:
+    def step(self, activation: np.ndarray) -> np.ndarray:
+        """Take one control step, and give which environments are still finite."""
         backend.start(threaded=self.plan.threaded)
         if not self._pack:
             self._pack.append(pack_type(self.plan.lanes)(**self.arrays))
+        self.write("activation", np.arange(self.num_envs), activation)
         self.arrays["next_group"][0] = 0
         with backend.explicit_vectors():
             step_kernel(self.plan)(*self._pack)
+        return np.isfinite(self.read("checksum")[:, 0])

@@ -38,6 +38,8 @@ STATE = (
     "contact_force",  # per probe
     "boldness",  # one row: how many times its own mass a contact has been found to move, less 1
 )
+# (groups, rows, lanes): the step's input, and one row that is finite if all positions and velocities are
+_EXCHANGED = ("activation", "checksum")
 # (threads, rows, lanes)
 _SCRATCH = ("residual", "direction", "move", "search", "product", "water", "drive", "start", "travel")
 # The rest, by number of dimensions. Scalars have none.
@@ -86,7 +88,7 @@ def pack_type(lanes: int) -> Any:
     plain = {name: ti.types.ndarray(kind, dimensions) if dimensions else kind for name, dimensions, kind, _ in _PLAIN}
     in_lanes = ti.types.ndarray(ti.types.vector(lanes, ti.f32), 2)
     carried = ti.types.ndarray(ti.types.vector(WIDTH, ti.f32), 2)  # from one stage of a law to the next
-    return ti.types.argpack(**plain, **dict.fromkeys((*STATE, "activation", *_SCRATCH), in_lanes), carried=carried)
+    return ti.types.argpack(**plain, **dict.fromkeys((*STATE, *_EXCHANGED, *_SCRATCH), in_lanes), carried=carried)
 
 
 def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads: int) -> Arrays:
@@ -121,13 +123,14 @@ def allocate(model: Model, settings: Solver, plan: Plan, num_envs: int, threads:
         "clearance": num_probes,
         "contact_force": 3 * num_probes,
         "boldness": 1,
+        "checksum": 1,
         "activation": model.num_actuators,
         "water": 4 * n,
         "drive": drive,
         "travel": n,
     }
     groups = -(-num_envs // plan.lanes)
-    for name in (*STATE, "activation", *_SCRATCH):
+    for name in (*STATE, *_EXCHANGED, *_SCRATCH):
         arrays[name] = _aligned_zeros(threads if name in _SCRATCH else groups, rows.get(name, 3 * n), plan.lanes)
     arrays["carried"] = _aligned_zeros(threads, _APART + max(scratch_size(law, plan.lanes == 1) for law in laws), WIDTH)
     return arrays

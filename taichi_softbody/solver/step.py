@@ -92,6 +92,10 @@ def _work(a: ti.template(), p: ti.template(), w: int) -> None:
         set_drives(a, p, g, w)
         for _ in range(a.substeps):
             _implicit_euler(a, p, g, w)
+        checksum = p.Lanes(0)
+        for row in range(a.rows):
+            checksum = checksum + a.x[g, row] * a.v[g, row]
+        a.checksum[g, 0] = checksum
 
 
 @cache
