@@ -7,7 +7,7 @@ creature:
   rotation: [0, 0, 90]
   material: {density: 1000, stiffness: 1.2e5, volume_stiffness: 4.8e4}
   regions:
-    mantle: {stiffness: 3.0e3, volume_stiffness: 1.5e3}  # a real mantle is a hollow bag
+    mantle: {stiffness: 1.6e4, volume_stiffness: 8.0e3}  # much softer, and a shove can fold it back over the head
   muscles:
     law: tension
     stiffness: 3.4e5

@@ -7,6 +7,7 @@ from bodies import centre, edited, run
 
 from taichi_softbody import NervousSystem, Simulation
 from taichi_softbody.geometry.splines import arc_lengths
+from taichi_softbody.geometry.topology import tet_volumes
 
 GROUPS = ["inner", "outer", "transverse", "oblique"]
 
@@ -56,6 +57,18 @@ def test_central_pattern_alone_swims_forward():
     forward, *sideways = (centre(sim) - start)[0] / sim.model.body_length
     assert forward > 1.2
     assert np.hypot(*sideways) < 0.05
+
+
+def test_hard_shoves_do_not_fold_the_mantle_over_the_head():
+    """Nothing but its stiffness stops that, as the body does not collide with itself, and it would stay folded."""
+    sim = Simulation(edited("octopus_swim"), 32)
+    nerves, directions = NervousSystem(sim.model, 32), np.random.default_rng(0).normal(size=(32, 1, 3))
+    run(sim, 0.7, np.tile(np.repeat([0, 0.5, 0, 0], 50), 8))  # arms spread, to catch the water
+    sim.push(3 * sim.model.body_length * directions / np.linalg.norm(directions, axis=-1, keepdims=True))
+    for _ in range(60):
+        sim.step(nerves.step())
+    mantle = sim.model.tets[sim.model.body.regions["mantle"]]
+    assert min(tet_volumes(positions, mantle).min() for positions in sim.positions) > 0
 
 
 @pytest.mark.parametrize("scene", ["octopus_swim", "octopus_bottle"])
