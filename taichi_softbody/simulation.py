@@ -103,7 +103,7 @@ class Simulation:
 
     @property
     def diverged(self) -> np.ndarray:
-        """Which environments a step has left non-finite. They stay so until they are reset, and never affect the others."""
+        """Which environments a step has left non-finite. They stay so until reset, and affect no other."""
         return self._diverged.copy()
 
     def step(self, activation: ArrayLike | None = None) -> None:
