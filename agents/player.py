@@ -108,7 +108,9 @@ class Player:
     def poke(self, vertex: int, velocity: ArrayLike) -> None:
         """Add a velocity at a vertex, fading with distance from it."""
         distances = np.linalg.norm(self.positions - self.positions[vertex], axis=1)
-        self._sim.push(np.outer(np.exp(-((distances / (POKE_RADIUS * self.model.body_length)) ** 2)), velocity))
+        self._sim.push(
+            np.outer(np.exp(-((distances / (POKE_RADIUS * self.model.body_length)) ** 2)), np.asarray(velocity))
+        )
 
     def _step_episode(self, episodes: Episodes) -> bool:
         actions = self._policy(episodes.observe()) if self._policy else np.zeros((1, self._nerves.num_actions))

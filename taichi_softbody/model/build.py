@@ -149,10 +149,10 @@ def _materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray]:
     """Each tet's density, and its k_p and k_v. A region keeps what its own material leaves unsaid."""
     creature = scene.creature
     _check_names(scene, ("creature", "regions"), creature.regions, body.regions, "region")
-    table = np.empty((len(body.tets), 3))
-    for tets, material in [(slice(None), None), *((body.regions[name], own) for name, own in creature.regions.items())]:
-        values = creature.material.model_dump() | (material.model_dump(exclude_none=True) if material else {})
-        table[tets] = values["density"], values["stiffness"], values["volume_stiffness"]
+    base = creature.material.model_dump()
+    table = np.tile(list(base.values()), (len(body.tets), 1))
+    for name, own in creature.regions.items():
+        table[body.regions[name]] = list((base | own.model_dump(exclude_none=True)).values())
     return table[:, 0], table[:, 1:] * _firmness(body)[:, None]
 
 

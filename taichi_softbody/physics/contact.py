@@ -1,11 +1,11 @@
 """Closest points between triangles, and Coulomb friction. A triangle is a matrix whose rows are its corners."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.vectors import cross, dot, length, squared
 
-vec3 = ti.math.vec3
+vec3: TypeAlias = ti.math.vec3
 
 FAR = 1e30
 

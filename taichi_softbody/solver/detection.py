@@ -5,12 +5,15 @@ of its corners: a spike against its face, or a thin edge between its vertices. E
 bound on its distance from the obstacles that shrinks as it moves, and is not looked up again until that runs low.
 """
 
+from typing import TypeAlias
+
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import coulomb, heights, point_offset, triangle_offset
 from taichi_softbody.physics.vectors import cross, dot, length, lowest
 from taichi_softbody.solver import probes
 
-vec3, mat3 = ti.math.vec3, ti.math.mat3
+vec3: TypeAlias = ti.math.vec3
+mat3: TypeAlias = ti.math.mat3
 
 CAUTION = 1.5  # a probe's contacts are those within this times the contact gap plus its predicted travel
 LOOKAHEAD = 6.0  # contact gaps: how much further a lookup goes, to earn clearance

@@ -5,13 +5,14 @@ Inner vertices count too, because a hard hit can drive them through the body's o
 Contacts differ from one environment to the next, so these stages work on one lane at a time.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.physics.vectors import highest, lowest
 from taichi_softbody.solver.addressing import flat
 
-vec3, mat3 = ti.math.vec3, ti.math.mat3
+vec3: TypeAlias = ti.math.vec3
+mat3: TypeAlias = ti.math.mat3
 
 # Columns of a contact. Its point is the weighted sum of its probe's corners, and must end the step RISE further along
 # NORMAL than it began, if the solve can manage that, and in any case LEAST_RISE. Both are usually negative.

@@ -5,7 +5,7 @@ put. So the projection finds contact forces, and passes them through the global 
 mass and stiffness demand. It is one step of projected gradient ascent on the dual problem, with an exact line search.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import coulomb
@@ -13,7 +13,7 @@ from taichi_softbody.physics.vectors import dot, squared
 from taichi_softbody.solver import probes
 from taichi_softbody.solver.linear import global_solve
 
-vec3 = ti.math.vec3
+vec3: TypeAlias = ti.math.vec3
 
 MOST_BOLDNESS = 1e4  # a contact can feel at most this many times its own mass
 FINAL_PASSES = 4

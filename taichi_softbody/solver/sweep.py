@@ -4,12 +4,14 @@ Contacts are found from a prediction and are linear, so they can miss. Here each
 its clearance is swept from start to end against the obstacles' triangles, and its corners are held back if it hits.
 """
 
+from typing import TypeAlias
+
 from taichi_softbody.backend import ti
 from taichi_softbody.physics.contact import heights, triangle_offset
 from taichi_softbody.physics.vectors import highest, length, lowest
 from taichi_softbody.solver import probes
 
-vec3 = ti.math.vec3
+vec3: TypeAlias = ti.math.vec3
 
 SAFE_GAP = 0.1  # of the contact gap
 ADVANCES = 16
