@@ -12,7 +12,7 @@ from taichi_softbody.scene.shapes import Bottle
 from taichi_softbody.scene.tasks import EscapeTask
 
 LOOKAHEAD = 0.5  # body lengths: near the mouth, and past it, the aim is this far further up the axis
-START_TRIES = 5000
+START_TRIES = 2000
 _FACING_UP = Rotation.from_euler("z", 90, degrees=True)
 
 
@@ -29,18 +29,17 @@ class Escape(Task):
         self.axis = unit(self.mouth - self.base)
 
     def start_pose(self, rng: np.random.Generator) -> np.ndarray:
-        """Any pose that fits inside, with its middle in the bottle's straight part."""
-        bottle, rest = self.bottle, self.model.body.vertices
-        rest = rest - (rest.min(axis=0) + rest.max(axis=0)) / 2
-        room = bottle.body_radius - self.model.contact_gap
+        """Any turn that fits, at a place within the room that it leaves, with its middle below the shoulder."""
+        bottle, gap = self.bottle, self.model.contact_gap
         for _ in range(START_TRIES):
-            middle = rng.uniform([-room, 0, -room], [room, bottle.body_height, room])
-            pose = (_FACING_UP * random_turn(rng, self.settings.tilt)).apply(rest) + middle
-            if (
-                np.hypot(pose[:, 0], pose[:, 2]).max() < room
-                and 0 < pose[:, 1].min() < pose[:, 1].max() < bottle.mouth[1]
-            ):
-                pose = place(pose, bottle)
+            pose = (_FACING_UP * random_turn(rng, self.settings.tilt)).apply(self.model.body.vertices.copy())
+            pose -= (pose.min(axis=0) + pose.max(axis=0)) / 2
+            room, half_height = bottle.body_radius - gap - np.hypot(pose[:, 0], pose[:, 2]).max(), pose[:, 1].max()
+            lowest, highest = half_height + gap, min(bottle.body_height, bottle.mouth[1] - half_height)
+            if room > 0 and lowest < highest:
+                reach, angle = room * np.sqrt(rng.random()), rng.uniform(0, 2 * np.pi)
+                middle = np.array([reach * np.cos(angle), rng.uniform(lowest, highest), reach * np.sin(angle)])
+                pose = place(pose + middle, bottle)
                 if not self.model.crosses_obstacle(pose):
                     return pose
         message = "the creature does not fit in the bottle: raise its body_radius or body_height"

@@ -221,6 +221,15 @@ def test_bottle_starts_are_varied_and_wholly_inside_a_neck_narrower_than_the_man
     assert motion.axes[:, 1, 0].min() < -0.8 < 0.8 < motion.axes[:, 1, 0].max()  # some face down, and some up
 
 
+def test_bottle_starts_are_found_in_far_fewer_tries_than_are_allowed(monkeypatch):
+    monkeypatch.setattr("taichi_softbody.envs.escape.START_TRIES", 200)
+    task, rng = SoftBodyVectorEnv("octopus_bottle").episodes.task, np.random.default_rng(0)
+    assert len({task.start_pose(rng).sum() for _ in range(200)}) == 200
+    with pytest.raises(InputError, match="does not fit"):
+        small = {"shape": "bottle", "body_radius": 0.2, "position": (5, 0, 0)}
+        SoftBodyEnv(edited("octopus_bottle", obstacles=[small])).reset(seed=0)
+
+
 def test_escape_needs_every_vertex_out():
     envs = SoftBodyVectorEnv("octopus_bottle", 2)
     envs.reset(seed=0)
