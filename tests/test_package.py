@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"errors", "files", "backend", "command", "registration"},
     {"geometry"},
+    {"meshes"},
     {"scene", "scenes"},
     {"physics"},
     {"model"},

@@ -1,6 +1,7 @@
-"""A box of tets and a floor."""
+"""A box and a ball of tets, and a floor."""
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.topology import orient_tets
@@ -21,6 +22,16 @@ def make_box(size: tuple[float, float, float], cells: tuple[int, int, int]) -> B
     corners = origins + (np.array(np.unravel_index(_FIVE_TETS, (2, 2, 2)))[:, None] ^ (origins % 2))
     tets = np.asarray(np.ravel_multi_index(tuple(corners), shape)).reshape(-1, 4)
     return Body(vertices, orient_tets(vertices, tets))
+
+
+def make_ball(radius: float, points: int) -> Body:
+    """Points on a Fibonacci spiral, each triangle of them joined to the centre, which is the last vertex."""
+    height = 1 - (2 * np.arange(points) + 1) / points
+    angle, ring = np.pi * (3 - np.sqrt(5)) * np.arange(points), np.sqrt(1 - height**2)
+    shell = radius * np.column_stack([ring * np.cos(angle), height, ring * np.sin(angle)])
+    faces = np.unique(np.sort(ConvexHull(shell).simplices), axis=0)  # in the same order on every machine
+    vertices = np.vstack([shell, np.zeros(3)])
+    return Body(vertices, orient_tets(vertices, np.column_stack([faces, np.full(len(faces), points)])))
 
 
 def make_floor(size: float) -> Surface:

@@ -12,16 +12,18 @@ from taichi_softbody.scene.schema import (
     Modulation,
     Muscles,
     Nerves,
+    Prop,
     RegionMaterial,
     Rhythm,
     Scene,
     Solver,
     Water,
 )
-from taichi_softbody.scene.shapes import Bottle, Box, Floor, Octopus, TetMesh, TriangleMesh, Valley
+from taichi_softbody.scene.shapes import Ball, Bottle, Box, Floor, Octopus, TetMesh, TriangleMesh, Valley
 from taichi_softbody.scene.tasks import EscapeTask, PathTask, Reward, SwimTask
 
 __all__ = [
+    "Ball",
     "Bottle",
     "Box",
     "Camera",
@@ -38,6 +40,7 @@ __all__ = [
     "Nerves",
     "Octopus",
     "PathTask",
+    "Prop",
     "RegionMaterial",
     "Reward",
     "Rhythm",

@@ -94,6 +94,17 @@ class Creature(Placed):
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     pinned: Indices | None = None  # vertices that never move
     colour: Colour = (0.85, 0.5, 0.38)
+    self_collision: bool = False
+    self_friction: NonNegative = 0.1  # Coulomb coefficient between its own parts
+
+
+class Prop(Placed):
+    """A free, passive soft body that the creature can touch."""
+
+    body: BodyShape
+    material: Material = Material()
+    friction: NonNegative = 0.5  # Coulomb coefficient against the creature; between two props, the mean of theirs
+    colour: Colour = (0.95, 0.8, 0.25)
 
 
 class Rhythm(Section):
@@ -202,6 +213,7 @@ class Scene(Section):
     nerves: Nerves = Nerves()
     medium: Medium = Medium()
     obstacles: tuple[ObstacleShape, ...] = ()
+    props: tuple[Prop, ...] = ()
     solver: Solver = Solver()
     task: Task | None = None
     controller: Controller = Controller()

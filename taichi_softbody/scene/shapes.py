@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
 from taichi_softbody.geometry.octopus import make_octopus
-from taichi_softbody.geometry.primitives import make_box, make_floor
+from taichi_softbody.geometry.primitives import make_ball, make_box, make_floor
 from taichi_softbody.geometry.topology import area_vectors, orient_tets, tet_volumes
 from taichi_softbody.geometry.valley import make_valley
 from taichi_softbody.scene.fields import (
@@ -99,6 +99,15 @@ class Box(Section):
 
     def build(self) -> Body:
         return make_box(self.size, self.cells)
+
+
+class Ball(Section):
+    shape: Literal["ball"] = "ball"
+    radius: Positive = 0.1
+    points: Annotated[Count, Field(ge=12, le=2000)] = 64  # on its surface
+
+    def build(self) -> Body:
+        return make_ball(self.radius, self.points)
 
 
 class TetMesh(Section):
@@ -217,5 +226,5 @@ class TriangleMesh(Obstacle):
         return Surface(self.vertices, self.faces)
 
 
-BodyShape = Annotated[Octopus | Box | TetMesh, Field(discriminator="shape")]
+BodyShape = Annotated[Octopus | Box | Ball | TetMesh, Field(discriminator="shape")]
 ObstacleShape = Annotated[Bottle | Valley | Floor | TriangleMesh, Field(discriminator="shape")]
