@@ -20,6 +20,7 @@ LAST_ACTOR_GAIN = 0.01  # so that learning starts from zero actions: the central
 RETURN_MEMORY = 20  # rollouts; returns grow as the policy learns, so their scale forgets the distant past
 SMOOTHNESS_SHARE = 0.125  # of each shuffled minibatch; all of it would double the cost of the actor
 ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+FUSED_DEVICES = ("cpu", "cuda")  # where every supported torch has fused Adam and batched clipping
 
 
 def untrained_policy(
@@ -91,18 +92,22 @@ class Samples(NamedTuple):
 
 
 class Learner:
-    """Improves `policy`, which is replaced after each update."""
+    """Improves `policy`, which is replaced after each update. The networks and their samples live on `device`."""
 
-    def __init__(self, policy: Policy, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(
+        self, policy: Policy, settings: Settings, rng: np.random.Generator, device: str | torch.device = "cpu"
+    ) -> None:
         self.policy = policy
         self.settings = settings
         self.rng = rng
-        self.actor = Network(policy.actor)
-        self.critic = Network(policy.critic)
-        self.log_std = nn.Parameter(torch.tensor(policy.log_std))
+        self.device = torch.device(device)
+        self.actor = Network(policy.actor).to(device)
+        self.critic = Network(policy.critic).to(device)
+        self.log_std = nn.Parameter(torch.tensor(policy.log_std, device=device))
         self._groups = [[*self.actor.parameters(), self.log_std], [*self.critic.parameters()]]
         self._parameters = [parameter for group in self._groups for parameter in group]
-        self._optimiser = torch.optim.Adam(self._parameters, settings.learning_rate, eps=1e-5, fused=True)
+        self._fused = self.device.type in FUSED_DEVICES
+        self._optimiser = torch.optim.Adam(self._parameters, settings.learning_rate, eps=1e-5, fused=self._fused)
 
     def update(self, rollout: Rollout, progress: float) -> dict[str, float]:
         """Learn from a rollout of the current policy. `progress` is the share of the budget spent, from 0 to 1."""
@@ -133,7 +138,7 @@ class Learner:
     @torch.no_grad()
     def values(self, normalised_observations: np.ndarray) -> np.ndarray:
         """In the units of the reward."""
-        return self.policy.returns.restore(self.critic(torch.from_numpy(normalised_observations)).numpy())[..., 0]
+        return self.policy.returns.restore(_array(self.critic(self._tensor(normalised_observations))))[..., 0]
 
     def samples(self, rollout: Rollout) -> Samples:
         """Estimate a rollout's advantages and returns, and bring the scale of returns up to date."""
@@ -159,14 +164,18 @@ class Learner:
             (advantage - advantage.mean()) / (advantage.std() + 1e-8),
             scale.normalise(returns),
         )
-        return Samples(*(torch.as_tensor(column, dtype=torch.float32).flatten(0, 1) for column in columns))
+        return Samples(*(self._tensor(column).flatten(0, 1) for column in columns))
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.as_tensor(array, dtype=torch.float32, device=self.device)
 
     def _descend(self, samples: Samples) -> dict[str, float]:
         settings = self.settings
         size = len(samples.actions)
         history = []
         for _ in range(settings.epochs):
-            for rows in torch.from_numpy(self.rng.permutation(size)).tensor_split(max(1, size // settings.minibatch)):
+            order = torch.as_tensor(self.rng.permutation(size), device=self.device)
+            for rows in order.tensor_split(max(1, size // settings.minibatch)):
                 loss, statistics = self.loss(Samples(*(column.index_select(0, rows) for column in samples)))
                 history.append(statistics)
                 if settings.target_kl is not None and statistics["kl"] > settings.target_kl:
@@ -175,7 +184,8 @@ class Learner:
                 loss.backward()
                 # Clipped apart, so that a surprised critic does not shrink the actor's step.
                 for group in self._groups:
-                    if not math.isfinite(nn.utils.clip_grad_norm_(group, settings.max_gradient_norm, foreach=True)):
+                    norm = nn.utils.clip_grad_norm_(group, settings.max_gradient_norm, foreach=self._fused)
+                    if not math.isfinite(norm.item()):
                         raise RunError("learning diverged: a gradient is not finite. Lower learning_rate.")
                 self._optimiser.step()
         return _means(history)

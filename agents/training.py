@@ -6,20 +6,22 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium.spaces import flatdim
 from gymnasium.vector import VectorEnv
 from threadpoolctl import threadpool_limits
 
+from taichi_softbody.agents.cluster import Cluster, ClusterError
+from taichi_softbody.agents.cluster_sampler import ClusterSampler
+from taichi_softbody.agents.devices import find_device
 from taichi_softbody.agents.policy import Policy, load_policy
 from taichi_softbody.agents.ppo import Learner, untrained_policy
 from taichi_softbody.agents.progress import Watcher
 from taichi_softbody.agents.provenance import differences, scene_summary
-from taichi_softbody.agents.rollout import Collector
 from taichi_softbody.agents.run_directory import (
     CHECKPOINT,
     POLICY,
@@ -29,6 +31,8 @@ from taichi_softbody.agents.run_directory import (
     claiming,
     load_checkpoint,
 )
+from taichi_softbody.agents.sampler import Sampler, Traits
+from taichi_softbody.agents.scene_defaults import with_defaults
 from taichi_softbody.agents.settings import preset_settings
 from taichi_softbody.agents.tensor_file import reporting_damage
 from taichi_softbody.agents.training_log import TrainingLog
@@ -65,10 +69,17 @@ def train(
     threads: int | None = None,
     watcher: Watcher | None = None,
     checkpoint_seconds: float = 30.0,
+    device: str | torch.device = "cpu",
+    cluster: Cluster | None = None,
 ) -> Policy:
-    """Train in `make_envs(num_envs, **env_options)`, which must reset on the same step, and give the final policy."""
-    directory = Path(directory)
+    """Train in `make_envs(num_envs, **env_options)`, which must reset on the same step, and give the final policy.
+
+    The learner runs on `device`. With a `cluster`, `make_envs` is pickled and called in each of its actors.
+    """
+    directory, device = Path(directory), find_device(device)
     with ExitStack() as stack:
+        if cluster:
+            stack.enter_context(cluster.connected())
         if request.resume:
             stack.enter_context(claiming(directory, resume=True))
             checkpoint = load_checkpoint(directory / CHECKPOINT)
@@ -78,20 +89,23 @@ def train(
             record = _new_record(request, parent)
             stack.enter_context(claiming(directory, resume=False))
 
-        envs = stack.enter_context(closing(make_envs(record.settings.num_envs, **record.env_options)))
+        batch = partial(make_envs, **record.env_options), record.settings.num_envs, record.settings.stagger_steps
+        sampler = ClusterSampler(cluster, *batch) if cluster else Sampler(*batch)
+        stack.callback(sampler.close)
         stack.enter_context(_sharing_cores(threads))
         if request.resume:
-            checkpoint.policy.check_fits(_signature(envs))
+            checkpoint.policy.check_fits(sampler.traits().signature)
             with reporting_damage(directory / CHECKPOINT, "checkpoint"):
-                learner = Learner(checkpoint.policy, record.settings, checkpoint.rng)
+                learner = Learner(checkpoint.policy, record.settings, checkpoint.rng, device)
                 learner.load_optimiser_state(checkpoint.optimiser)
         else:
-            learner = _new_learner(envs, record, parent, keep_std="initial_log_std" not in request.changes)
+            keep_std = "initial_log_std" not in request.changes
+            learner = _new_learner(sampler.traits(), record, parent, device, keep_std=keep_std)
 
         run = _Run(directory, record, learner)
         run.save()  # before any other file, so that whatever a kill leaves behind can be resumed
         with closing(TrainingLog(directory, record.steps)) as log:
-            run.spend_budget(envs, log, watcher, checkpoint_seconds)
+            run.spend_budget(sampler, log, watcher, checkpoint_seconds)
         return run.policy
 
 
@@ -121,7 +135,8 @@ def _new_record(request: Request, parent: Policy | None) -> Record:
 
 
 def _resumed_record(stored: Record, request: Request, directory: Path) -> Record:
-    if changed := differences(stored.scene_summary, scene_summary(request.scene_data)):
+    scenes = stored.scene_summary, scene_summary(request.scene_data)
+    if changed := differences(*(scene_summary(with_defaults(scene)) for scene in scenes)):
         raise InputError(
             f"{directory} was trained on a different scene ({stored.scene}): {changed}. Give that scene, "
             f"or start a new run from this one with --init {directory / POLICY}."
@@ -148,20 +163,20 @@ def _resumed_record(stored: Record, request: Request, directory: Path) -> Record
     )
 
 
-def _new_learner(envs: VectorEnv, record: Record, parent: Policy | None, *, keep_std: bool) -> Learner:
+def _new_learner(
+    traits: Traits, record: Record, parent: Policy | None, device: torch.device, *, keep_std: bool
+) -> Learner:
     settings = record.settings
     rng = np.random.default_rng(record.seed)
     if parent is None:
-        gains = np.ones(flatdim(envs.single_observation_space))
-        if settings.observation_gains:
-            gains = getattr(envs.unwrapped, "observation_gains", gains)
-        groups = getattr(envs.unwrapped, "action_groups", np.arange(flatdim(envs.single_action_space)))
-        return Learner(untrained_policy(gains, groups, _signature(envs), settings, rng), settings, rng)
-    parent.check_fits(_signature(envs))
+        gains = traits.observation_gains if settings.observation_gains else np.ones_like(traits.observation_gains)
+        policy = untrained_policy(gains, traits.action_groups, traits.signature, settings, rng)
+        return Learner(policy, settings, rng, device)
+    parent.check_fits(traits.signature)
     count = parent.observations.count and max(parent.observations.count, INHERITED_ROLLOUTS * settings.batch)
     log_std = parent.log_std if keep_std else np.full_like(parent.log_std, settings.initial_log_std)
     policy = replace(parent, observations=replace(parent.observations, count=count), log_std=log_std)
-    return Learner(policy, settings, rng)
+    return Learner(policy, settings, rng, device)
 
 
 @dataclass
@@ -182,15 +197,13 @@ class _Run:
         self.policy.save(self.directory / POLICY)
 
     def spend_budget(
-        self, envs: VectorEnv, log: TrainingLog, watcher: Watcher | None, checkpoint_seconds: float
+        self, sampler: Sampler | ClusterSampler, log: TrainingLog, watcher: Watcher | None, checkpoint_seconds: float
     ) -> None:
         settings = self.record.settings
         try:
-            collector = Collector(envs, self.learner.rng, stagger_steps=settings.stagger_steps)
             clock = saved = drawn = time.perf_counter()
             while self.record.progress < 1:
-                simulated = _simulation_seconds(envs)
-                rollout = collector.collect(self.learner.policy, settings.rollout_steps)
+                rollout, simulated = sampler.sample(self.learner.rng, self.learner.policy, settings.rollout_steps)
                 with _holding_interrupt():
                     statistics = self.learner.update(rollout, self.record.progress)
                     seconds = time.perf_counter() - clock
@@ -203,7 +216,7 @@ class _Run:
                         **rollout.statistics,
                         **statistics,
                         "steps_per_second": settings.batch / seconds,
-                        "simulator_share": (_simulation_seconds(envs) - simulated) / seconds,
+                        "simulator_share": simulated / seconds,
                     }
                     log.add(row)
                 if clock - saved >= checkpoint_seconds:
@@ -215,7 +228,7 @@ class _Run:
                     drawn = clock
                 if watcher:
                     watcher(self.record.progress, row)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, ClusterError):
             self._finish(log)
             raise
         self._finish(log)
@@ -227,17 +240,9 @@ class _Run:
             log.draw(self.record.scene)
 
 
-def _signature(envs: Any) -> Mapping[str, Any]:
-    return envs.unwrapped.signature
-
-
-def _simulation_seconds(envs: VectorEnv) -> float:
-    return getattr(envs.unwrapped, "simulation_seconds", np.nan)
-
-
 @contextmanager
 def _sharing_cores(threads: int | None) -> Iterator[None]:
-    """Keep NumPy, which chooses the actions, on one thread: idle BLAS threads spin and would slow the simulator."""
+    """Limit the learner's threads, and keep NumPy on one: idle BLAS threads spin and would slow the rest."""
     before = torch.get_num_threads()
     torch.set_num_threads(min(threads or before, before, MOST_LEARNER_THREADS))
     try:

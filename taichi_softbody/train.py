@@ -4,10 +4,12 @@ import argparse
 import json
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from taichi_softbody.command import exit_status, positive_float, positive_int, seed_int
+from taichi_softbody.errors import InputError
 
 PROGRAM = "python -m taichi_softbody.train"
 
@@ -41,20 +43,32 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", metavar="N", type=seed_int, help="default: 0")
     add("--preset", metavar="NAME", help="the settings to start from: default or paper")
     add("--set", metavar="KEY=VALUE", type=_setting, nargs="+", action="extend", default=[], help="change settings")
-    add("--threads", metavar="N", type=positive_int, help="default: every core")
+    add("--threads", metavar="N", type=positive_int, help="default: every core, or with --ray, 1 for each actor")
     add("--arch", default="cpu", help="where the simulator runs (default: cpu)")
     add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve (default: the scene's)")
+    add("--device", default="cpu", help="the torch device on which the learner runs (default: cpu)")
+    add("--ray", metavar="ADDRESS", help="simulate on this Ray cluster: its head's HOST:PORT, or auto")
+    add("--actors", metavar="N", type=positive_int, help="with --ray (default: up to one per 16 environments and CPU)")
+    # Before --ray and --actors, argparse took these as short for --resume and --arch.
+    add("--r", dest="resume", action="store_true", help=argparse.SUPPRESS)
+    add("--a", dest="arch", default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     return parser
 
 
 def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     # Imported here so that --help and a mistyped scene do not wait for torch and Taichi.
+    from taichi_softbody.agents.cluster import Cluster
     from taichi_softbody.scene import load_scene
     from taichi_softbody.scene.problems import scene_name
 
     scene = load_scene(args.scene)
+    cluster = None
+    if args.ray is not None:
+        cluster = Cluster(args.ray, args.actors, cpus=args.threads or 1, gpus=int(args.arch == "cuda"))
+    elif args.actors:
+        raise InputError("--actors counts the actors on a Ray cluster. Add --ray ADDRESS, or drop it.")
 
-    from gymnasium.vector import AutoresetMode, VectorEnv
+    from gymnasium.vector import AutoresetMode
 
     from taichi_softbody.agents.progress import showing_progress
     from taichi_softbody.agents.provenance import portable_command
@@ -62,17 +76,14 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     from taichi_softbody.agents.training import Request, train
     from taichi_softbody.envs import SoftBodyVectorEnv
 
-    def make_envs(num_envs: int, solver: Any = None) -> VectorEnv:
-        return SoftBodyVectorEnv(
-            scene,
-            num_envs,
-            autoreset_mode=AutoresetMode.SAME_STEP,
-            training=True,
-            arch=args.arch,
-            solver=solver,
-            threads=args.threads,
-        )
-
+    make_envs = partial(
+        SoftBodyVectorEnv,
+        scene,
+        autoreset_mode=AutoresetMode.SAME_STEP,
+        training=True,
+        arch=args.arch,
+        threads=cluster.cpus if cluster else args.threads,
+    )
     request = Request(
         scene=scene_name(scene),
         scene_data=scene.model_dump(mode="json"),
@@ -88,7 +99,9 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     print(f"{'Resuming' if args.resume else 'Training'} {request.scene} in {args.out}", flush=True)
     try:
         with showing_progress() as watcher:
-            policy = train(make_envs, args.out, request, threads=args.threads, watcher=watcher)
+            policy = train(
+                make_envs, args.out, request, threads=args.threads, watcher=watcher, device=args.device, cluster=cluster
+            )
     except KeyboardInterrupt:
         if (args.out / CHECKPOINT).exists():
             print(f"The run is saved in {args.out}. Add --resume to carry on.")
