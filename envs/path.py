@@ -11,7 +11,6 @@ from taichi_softbody.model import Model
 from taichi_softbody.scene.tasks import PathTask
 
 # In body lengths.
-LOOKAHEAD = 1.0
 SPACING = 0.02  # of the points that stand for the path
 START_SCATTER = 0.2
 START_TILT = 25.0  # degrees
@@ -24,7 +23,7 @@ class FollowPath(Task):
         self.settings = settings
         length = arc_lengths(sample_spline(settings.path, 1000))[-1]
         points = sample_spline(settings.path, 2 + int(length / (SPACING * self.length)))
-        self.last, self.ahead = len(points) - 1, round(LOOKAHEAD / SPACING)
+        self.last, self.ahead = len(points) - 1, round(settings.lookahead / SPACING)
         run_out = points[-1] + np.outer(np.arange(1, self.ahead + 1), points[-1] - points[-2])
         self.points = np.vstack([points, run_out])
         self.closest = np.zeros(num_envs, int)

@@ -54,7 +54,7 @@ def fit_rotations(rest: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _anchors(model: Model) -> np.ndarray:
     """The body's own, or else the vertices that no muscle touches, or else all: the first that span a plane."""
     every = np.arange(len(model.vertices))
-    for choice in (model.body.anchors, np.setdiff1d(every, model.tets[model.fibres.tet])):
+    for choice in (model.body.anchors, np.setdiff1d(every, model.innervation[0])):
         if choice is not None and len(choice) >= 4:
             spread = np.linalg.svd(model.vertices[choice] - model.vertices[choice].mean(axis=0), compute_uv=False)
             if spread[1] > 0.05 * spread[0]:

@@ -1,6 +1,7 @@
-"""Swim at a target velocity, drawn for each episode from every direction."""
+"""Swim at a target velocity, drawn for each episode."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.senses import Motion
@@ -25,7 +26,7 @@ class Swim(Task):
         return self.model.vertices
 
     def begin(self, env: int, rng: np.random.Generator, centre: np.ndarray) -> None:
-        self.target[env] = random_direction(rng) * rng.uniform(*self.settings.speed) * self.length
+        self.target[env] = self._direction(rng) * rng.uniform(*self.settings.speed) * self.length
         self.start[env] = centre
 
     def targets(self, motion: Motion) -> np.ndarray:
@@ -37,3 +38,12 @@ class Swim(Task):
         on_course = (unit(wanted) * unit(actual)).sum(axis=1) >= np.cos(np.radians(ANGLE_TOLERANCE))
         lost = ((motion.centre - self.start) * unit(wanted)).sum(axis=1) < -LOST * self.length
         return Outcome(on_course & (np.abs(speed - wanted_speed) <= SPEED_TOLERANCE * wanted_speed) & ~lost, lost)
+
+    def _direction(self, rng: np.random.Generator) -> np.ndarray:
+        """All that the task allows are equally likely."""
+        if self.settings.turn is None:
+            return random_direction(rng)
+        ahead, around = rng.uniform(*np.cos(np.radians(self.settings.turn[::-1]))), rng.uniform(0, 2 * np.pi)
+        aside = np.sqrt(1 - ahead**2)
+        facing = Rotation.from_euler("xyz", self.model.scene.creature.rotation, degrees=True)
+        return facing.apply([ahead, aside * np.cos(around), aside * np.sin(around)])

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-FibreKind = Literal["longitudinal", "transverse", "oblique"]
+FibreKind = Literal["longitudinal", "transverse", "oblique", "bending"]
 
 
 @dataclass(frozen=True)
@@ -16,20 +16,25 @@ class CordRoute:
     group: str  # cords of one group share a rhythm
     points: np.ndarray  # (3k + 1, 3): control points of a cubic Bezier spline, proximal end first
     radius: tuple[float, float]  # reach at the two ends, in m; it varies linearly with arc length
-    fibres: FibreKind = "longitudinal"  # along the cord, across it, or in a helix around it
+    fibres: FibreKind = "longitudinal"  # along the cord, across it, in a helix around it, or curling a shell along it
+    curvature: float = 0.0  # that bending fibres ask for when fully excited, in 1/m; positive towards the shell's front
 
 
 @dataclass(frozen=True)
 class Body:
-    """A solid at rest, facing +x with +y up."""
+    """A solid, a shell or both, at rest, facing +x with +y up. Its elements are its tets, then its triangles."""
 
     vertices: np.ndarray  # (n, 3)
     tets: np.ndarray  # (m, 4), positively oriented
     cords: tuple[CordRoute, ...] = ()
-    regions: dict[str, np.ndarray] = field(default_factory=dict)  # name -> tet indices, for their own material
-    firmness: np.ndarray | None = None  # (m,): a factor on each tet's stiffnesses, its muscles' included
+    regions: dict[str, np.ndarray] = field(default_factory=dict)  # name -> element indices, for their own material
+    firmness: np.ndarray | None = None  # a factor on each element's stiffnesses, its muscles' included
     anchors: np.ndarray | None = None  # vertices far from any muscle, to which the body frame is fitted
     eyes: tuple[int, ...] = ()  # surface vertices at which eyes are drawn
+    eye_radius: float = 0.026  # in body lengths
+    triangles: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))  # the shell, facing its front
+    thickness: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of each triangle, in m
+    bending_factor: float = 1.0  # on the shell's rigidity, as ribs would give
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
-"""A box and a ball of tets, and a floor."""
+"""A box and a ball of tets, a floor and a pillar."""
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from taichi_softbody.geometry.body import Body, Surface
-from taichi_softbody.geometry.topology import orient_tets
+from taichi_softbody.geometry.topology import fan_faces, orient_tets, tube_faces
 
 # A cell as one central tet and four corner tets. A corner's number has the bits x, y, z.
 _FIVE_TETS = np.array([[0, 3, 5, 6], [1, 0, 3, 5], [2, 0, 3, 6], [4, 0, 5, 6], [7, 3, 5, 6]])
@@ -38,3 +38,12 @@ def make_floor(size: float) -> Surface:
     """A square at y = 0, centred on the origin and facing up."""
     corners = np.array([[-1, 0, -1], [-1, 0, 1], [1, 0, 1], [1, 0, -1]])
     return Surface(corners * size / 2, np.array([[0, 1, 2], [0, 2, 3]]))
+
+
+def make_pillar(radius: float, height: float, sides: int) -> Surface:
+    """A closed, upright prism centred on the origin, with its corners at `radius`."""
+    angles = 2 * np.pi * np.arange(sides) / sides
+    ring, top = radius * np.column_stack([np.cos(angles), 0 * angles, np.sin(angles)]), np.array([0, height / 2, 0])
+    rings = np.arange(2 * sides).reshape(2, sides)
+    faces = [tube_faces(rings), fan_faces(2 * sides, rings[0]), fan_faces(2 * sides + 1, rings[1, ::-1])]
+    return Surface(np.vstack([ring - top, ring + top, -top, top]), np.vstack(faces))

@@ -1,6 +1,8 @@
 """Connectivity and element measures of tet and triangle meshes."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 # The face opposite each corner of a positive tet, anticlockwise from outside.
 _TET_FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
@@ -18,11 +20,45 @@ def orient_tets(vertices: np.ndarray, tets: np.ndarray) -> np.ndarray:
     return np.where(tet_volumes(vertices, tets)[:, None] < 0, tets[:, [0, 1, 3, 2]], tets)
 
 
+def tet_faces(tets: np.ndarray) -> np.ndarray:
+    """Four faces for each tet, which face out of it if it is positive."""
+    return tets[:, _TET_FACES].reshape(-1, 3)
+
+
 def boundary_faces(tets: np.ndarray) -> np.ndarray:
     """The faces (f, 3) that belong to one tet only, in the order of their tets. They face out of positive tets."""
-    faces = tets[:, _TET_FACES].reshape(-1, 3)
+    faces = tet_faces(tets)
     _, first, count = np.unique(np.sort(faces, axis=1), axis=0, return_index=True, return_counts=True)
     return faces[np.sort(first[count == 1])]
+
+
+def _sides(faces: np.ndarray) -> np.ndarray:
+    """Side 3 f + k runs from corner k of face f to the next."""
+    return np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel()])
+
+
+def sides_that_meet(faces: np.ndarray) -> np.ndarray:
+    """Every pair (pairs, 2) of sides, numbered 3 x face + corner, that lie on one edge. The lower comes first."""
+    edges, edge_of = np.unique(np.sort(_sides(faces)), axis=0, return_inverse=True)
+    on_edge = sparse.csr_array((np.ones(faces.size), (np.arange(faces.size), edge_of)), (faces.size, len(edges)))
+    return np.column_stack(sparse.triu(on_edge @ on_edge.T, 1).nonzero()).astype(int)
+
+
+def open_edges(faces: np.ndarray) -> np.ndarray:
+    """The edges (e, 2) that have one face only, as that face runs along them."""
+    return np.delete(_sides(faces), sides_that_meet(faces).ravel(), axis=0)
+
+
+def orient_triangles(faces: np.ndarray) -> np.ndarray:
+    """Wind each sheet as its first triangle is. Sheets part at an edge with over two faces; a one-sided one is kept."""
+    pairs, count = sides_that_meet(faces), len(faces)
+    pairs = pairs[(np.bincount(pairs.ravel(), minlength=faces.size)[pairs] == 1).all(axis=1)]
+    (first, second), clash = (pairs // 3).T, np.equal(*faces.ravel()[pairs].T)
+    # Node 2 f is face f as given, and node 2 f + 1 is that face reversed. Linked nodes agree.
+    links = np.concatenate([2 * first, 2 * first + 1]), np.concatenate([2 * second + clash, 2 * second + ~clash])
+    labels = connected_components(sparse.csr_array((np.ones(2 * len(pairs)), links), (2 * count,) * 2), False)[1]
+    earliest = np.unique(labels, return_index=True)[1][labels].reshape(-1, 2)
+    return np.where(earliest[:, 1:] < earliest[:, :1], faces[:, ::-1], faces)
 
 
 def tet_quality(vertices: np.ndarray, tets: np.ndarray) -> np.ndarray:

@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody.geometry.body import Body, CordRoute, Surface
 from taichi_softbody.geometry.crossing import crossing_pairs
-from taichi_softbody.geometry.topology import boundary_faces, tet_volumes
-from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord
+from taichi_softbody.geometry.topology import area_vectors, boundary_faces, tet_volumes
+from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord, embed_cord_in_shell
 from taichi_softbody.model.elements import ElementSet, length_fibre_set, solid_set, water_set
+from taichi_softbody.model.shells import hinge_set, membrane_set
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Rhythm, Scene
 from taichi_softbody.scene.shapes import Placed
@@ -20,18 +22,26 @@ from taichi_softbody.scene.source import Keys
 DEFAULT_GAP = 0.004  # body lengths
 
 
+class _Fibres(NamedTuple):
+    solid: FibreTable
+    shell: FibreTable
+    bending: FibreTable
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     scene: Scene
     body: Body  # in its own frame
     vertices: np.ndarray  # (n, 3), at rest where the scene puts them
-    surface: np.ndarray  # (f, 3), wound outward
+    surface: np.ndarray  # (f, 3): the solid's boundary, wound outward, then each triangle of the shell once
     masses: np.ndarray  # (n,)
-    volumes: np.ndarray  # (n,): a quarter of each adjacent tet
+    volumes: np.ndarray  # (n,): a quarter of each adjacent tet and a third of each triangle
     free: np.ndarray  # (n,): False where pinned
     cords: tuple[CordRoute, ...]  # in the body's frame; cord c drives the SEGMENTS actuators from c * SEGMENTS on
     rhythms: tuple[Rhythm, ...]  # one per cord
-    fibres: FibreTable  # in the body's frame
+    fibres: FibreTable  # in the tets, in the body's frame
+    shell_fibres: FibreTable  # the contractile ones in the triangles
+    bending_fibres: FibreTable
     num_actuators: int
     energies: tuple[ElementSet, ...]
     water: ElementSet | None
@@ -75,10 +85,20 @@ class Model:
         """Whether a surface triangle crosses or touches an obstacle, with the vertices at `positions` (n, 3)."""
         return len(crossing_pairs(positions[self.surface], self.obstacle_vertices[self.obstacle_faces])) > 0
 
+    @cached_property
+    def innervation(self) -> tuple[np.ndarray, np.ndarray]:
+        """A vertex and an actuator for each corner of each fibre's element."""
+        triangles = self.body.triangles
+        parts = (self.tets, self.fibres), (triangles, self.shell_fibres), (triangles, self.bending_fibres)
+        return (
+            np.concatenate([cells[fibres.element].ravel() for cells, fibres in parts]),
+            np.concatenate([fibres.actuator.repeat(cells.shape[1]) for cells, fibres in parts]),
+        )
+
     def vertex_activation(self, activation: np.ndarray) -> np.ndarray:
-        """For display: the highest level, from `activation` (actuators,), in the tets at each vertex."""
-        levels = np.zeros(len(self.vertices))
-        np.maximum.at(levels, self.tets[self.fibres.tet].ravel(), activation[self.fibres.actuator].repeat(4))
+        """For display: the highest level, from `activation` (actuators,), in the elements at each vertex."""
+        levels, (vertices, actuators) = np.zeros(len(self.vertices)), self.innervation
+        np.maximum.at(levels, vertices, activation[actuators])
         return levels
 
 
@@ -90,16 +110,12 @@ def place(points: np.ndarray, where: Placed) -> np.ndarray:
 def build_model(scene: Scene) -> Model:
     creature, body = scene.creature, scene.creature.body.build()
     density, moduli = _materials(scene, body)
-    volume = tet_volumes(body.vertices, body.tets)
-    cords = (*body.cords, *(CordRoute(c.name, c.group, c.points, c.radius, c.fibres) for c in creature.muscles.cords))
+    volume = _volumes(body)
+    own = (CordRoute(c.name, c.group, c.points, c.radius, c.fibres, c.curvature or 0) for c in creature.muscles.cords)
+    cords = (*body.cords, *own)
     fibres, num_actuators = _fibres(scene, body, cords)
-    by_tension = creature.muscles.law == "tension"
-    energies = [
-        solid_set(body.vertices, body.tets, moduli, fibres if by_tension else FibreTable.joined([]), num_actuators)
-    ]
-    if not by_tension and len(fibres.tet):
-        energies.append(length_fibre_set(body.vertices, body.tets, fibres, num_actuators))
-    surface = boundary_faces(body.tets)
+    surface = np.vstack([boundary_faces(body.tets), body.triangles])
+    wetted = np.vstack([surface, body.triangles[:, ::-1]])
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(
         scene=scene,
@@ -111,10 +127,12 @@ def build_model(scene: Scene) -> Model:
         free=_free_vertices(scene, len(body.vertices)),
         cords=cords,
         rhythms=_rhythms(scene, cords),
-        fibres=fibres,
+        fibres=fibres.solid,
+        shell_fibres=fibres.shell,
+        bending_fibres=fibres.bending,
         num_actuators=num_actuators,
-        energies=tuple(energies),
-        water=water_set(surface, scene.medium.water) if scene.medium.water else None,
+        energies=_energies(body, moduli, fibres, num_actuators, creature.muscles.law),
+        water=water_set(wetted, scene.medium.water) if scene.medium.water else None,
         obstacles=tuple(Surface(place(mesh.vertices, obstacle), mesh.faces) for obstacle, mesh in meshes),
     )
     for index, mesh in enumerate(model.obstacles):
@@ -124,12 +142,36 @@ def build_model(scene: Scene) -> Model:
     return model
 
 
-def _lumped(body: Body, per_tet: np.ndarray) -> np.ndarray:
-    return np.bincount(body.tets.ravel(), per_tet.repeat(4) / 4, len(body.vertices))
+def _energies(body: Body, moduli: np.ndarray, fibres: _Fibres, num_actuators: int, law: str) -> tuple[ElementSet, ...]:
+    """Only the sets that have elements."""
+    none, (of_solid, of_shell) = FibreTable.joined([]), np.split(moduli, [len(body.tets)])
+    tension, length = (fibres, _Fibres(none, none, none))[:: 1 if law == "tension" else -1]
+    energies = [
+        solid_set(body.vertices, body.tets, of_solid, tension.solid, num_actuators),
+        length_fibre_set(body.vertices, body.tets, length.solid, num_actuators),
+    ]
+    if len(body.triangles):
+        energies += [
+            membrane_set(body, of_shell, tension.shell, num_actuators),
+            length_fibre_set(body.vertices, body.triangles, length.shell, num_actuators, body.thickness),
+            hinge_set(body, of_shell, fibres.bending, num_actuators),
+        ]
+    return tuple(elements for elements in energies if len(elements.corners))
+
+
+def _volumes(body: Body) -> np.ndarray:
+    areas = np.linalg.norm(area_vectors(body.vertices, body.triangles), axis=1)
+    return np.concatenate([tet_volumes(body.vertices, body.tets), areas * body.thickness])
+
+
+def _lumped(body: Body, per_element: np.ndarray) -> np.ndarray:
+    corners = np.repeat([4, 3], [len(body.tets), len(body.triangles)])
+    vertices = np.concatenate([body.tets.ravel(), body.triangles.ravel()])
+    return np.bincount(vertices, (per_element / corners).repeat(corners), len(body.vertices))
 
 
 def _firmness(body: Body) -> np.ndarray:
-    return np.ones(len(body.tets)) if body.firmness is None else body.firmness
+    return np.ones(len(body.tets) + len(body.triangles)) if body.firmness is None else body.firmness
 
 
 def _check_names(scene: Scene, keys: Keys, used: Iterable[str], known: Iterable[str], what: str) -> None:
@@ -146,11 +188,11 @@ def _cord_names(cords: tuple[CordRoute, ...]) -> list[str]:
 
 
 def _materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray]:
-    """Each tet's density, and its k_p and k_v. A region keeps what its own material leaves unsaid."""
+    """Each element's density, and its k_p and k_v. A region keeps what its own material leaves unsaid."""
     creature = scene.creature
     _check_names(scene, ("creature", "regions"), creature.regions, body.regions, "region")
     base = creature.material.model_dump()
-    table = np.tile(list(base.values()), (len(body.tets), 1))
+    table = np.tile(list(base.values()), (len(body.tets) + len(body.triangles), 1))
     for name, own in creature.regions.items():
         table[body.regions[name]] = list((base | own.model_dump(exclude_none=True)).values())
     return table[:, 0], table[:, 1:] * _firmness(body)[:, None]
@@ -178,28 +220,40 @@ def _rhythms(scene: Scene, cords: tuple[CordRoute, ...]) -> tuple[Rhythm, ...]:
     return tuple(rhythms.get(cord.name, rhythms.get(cord.group, Rhythm())) for cord in cords)
 
 
-def _fibres(scene: Scene, body: Body, cords: tuple[CordRoute, ...]) -> tuple[FibreTable, int]:
+def _fibres(scene: Scene, body: Body, cords: tuple[CordRoute, ...]) -> tuple[_Fibres, int]:
     """Every fibre, and the number of actuators: the cords' segments, then those of the listed fibres."""
     muscles, keys = scene.creature.muscles, ("creature", "muscles")
     _check_names(scene, (*keys, "strength"), muscles.strength, _cord_names(cords), "cord or group")
-    centroids = body.vertices[body.tets].mean(axis=1)
-    stiffness = muscles.stiffness * _firmness(body)
-    tables, num_actuators = [], SEGMENTS * len(cords)
+    centroids, corners = body.vertices[body.tets].mean(axis=1), body.vertices[body.triangles]
+    of_solid, of_shell = np.split(muscles.stiffness * _firmness(body), [len(body.tets)])
+    solid: list[FibreTable] = []
+    shell: list[FibreTable] = []
+    bending: list[FibreTable] = []
+    num_actuators = SEGMENTS * len(cords)
     for index, cord in enumerate(cords):
         strength = muscles.strength.get(cord.name, muscles.strength.get(cord.group, 1))
-        tables.append(embed_cord(cord, index, centroids, stiffness * strength, muscles.falloff))
+        tables, full = (
+            (bending, np.full(len(corners), cord.curvature)) if cord.fibres == "bending" else (shell, of_shell)
+        )
+        solid.append(embed_cord(cord, index, centroids, of_solid * strength, muscles.falloff))
+        tables.append(embed_cord_in_shell(cord, index, corners, full * strength, muscles.falloff))
         place_keys = (*keys, "cords", index - len(body.cords))
         if cord.name in [earlier.name for earlier in cords[:index]]:
             raise scene_error(scene, place_keys, f"another cord is named {cord.name!r}: rename this one")
-        if not len(tables[-1].tet):
+        if cord.fibres == "bending" and not len(corners):
+            message = "bending fibres need a shell, and this body has none: use a pair of longitudinal cords"
+            raise scene_error(scene, (*place_keys, "fibres"), message)
+        if not len(solid[-1].element) + len(tables[-1].element):
             message = f"cord {cord.name!r} reaches no element: move its points into the body, or raise its radius"
             raise scene_error(scene, place_keys, message)
     if listed := muscles.fibres:
+        if not len(body.tets):
+            raise scene_error(scene, (*keys, "fibres"), "listed fibres lie in tets, and this body has none: use cords")
         if (listed.tet >= len(body.tets)).any():
             message = f"there is no tet {listed.tet.max()}: use indices from 0 to {len(body.tets) - 1}"
             raise scene_error(scene, (*keys, "fibres", "tet"), message)
         direction = listed.direction / np.linalg.norm(listed.direction, axis=1, keepdims=True)
         actuator, weight = listed.actuator + num_actuators, np.ones(len(direction))
-        tables.append(FibreTable(listed.tet, actuator, direction, listed.stiffness, weight))
+        solid.append(FibreTable(listed.tet, actuator, direction, listed.stiffness, weight))
         num_actuators += listed.num_actuators
-    return FibreTable.joined(tables), num_actuators
+    return _Fibres(*map(FibreTable.joined, (solid, shell, bending))), num_actuators

@@ -3,6 +3,7 @@
 To add an energy, write its law in physics/ and a function here that makes its set. The solver runs any set.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,9 +13,6 @@ from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.physics import elasticity, muscles, water
 from taichi_softbody.physics.algebra import Law
 from taichi_softbody.scene.schema import Water
-
-_UPPER = np.triu_indices(3)
-_EDGES = np.array([[-1, -1, -1], [1, 0, 0], [0, 1, 0], [0, 0, 1]])  # a tet's edge matrix is x' _EDGES
 
 
 @dataclass(frozen=True)
@@ -33,36 +31,56 @@ class ElementSet:
         return 0 if self.drive is None else self.drive.shape[0] // len(self.corners)
 
 
-def _rest_frames(vertices: np.ndarray, tets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each tet's rotation Q and triangular B, such that its rest edges are Q / B, and its volume."""
-    Q, upper = np.linalg.qr(vertices[tets].transpose(0, 2, 1) @ _EDGES)
+def _edges(dimensions: int) -> np.ndarray:
+    """The edges from an element's first corner are x' times this."""
+    return np.vstack([-np.ones(dimensions), np.eye(dimensions)])
+
+
+def rest_frames(vertices: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For tets or triangles: axes Q and a triangular B, such that the rest edges are Q / B, and the volume or area."""
+    dimensions = cells.shape[1] - 1
+    Q, upper = np.linalg.qr(vertices[cells].transpose(0, 2, 1) @ _edges(dimensions))
     signs = np.sign(np.diagonal(upper, axis1=1, axis2=2))
     upper *= signs[:, :, None]
-    return Q * signs[:, None, :], np.linalg.inv(upper), np.linalg.det(upper) / 6
+    return Q * signs[:, None, :], np.linalg.inv(upper), np.linalg.det(upper) / math.factorial(dimensions)
+
+
+def fibre_tension(
+    Q: np.ndarray, B: np.ndarray, volume: np.ndarray, passive: np.ndarray, fibres: FibreTable, num_actuators: int
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """The drive and stiffness of elements with tension fibres. `passive` bounds the curvature in F without those."""
+    count, dimensions = B.shape[:2]
+    upper, owner = np.triu_indices(dimensions), fibres.element
+    size, m = len(upper[0]), np.einsum("fij,fi->fj", Q[owner], fibres.direction)
+    tension = (fibres.stiffness * fibres.weight * volume[owner])[:, None, None] * m[:, :, None] * m[:, None, :]
+    places = (size * owner[:, None] + np.arange(size)).ravel(), fibres.actuator.repeat(size)
+    drive = sparse.csr_array((tension[:, *upper].ravel(), places), (size * count, num_actuators))
+    greatest = passive[:, None, None] * np.eye(dimensions)
+    np.add.at(greatest, owner, tension)
+    gradients = _edges(dimensions) @ B
+    return drive, gradients @ greatest @ gradients.transpose(0, 2, 1)
 
 
 def solid_set(
     vertices: np.ndarray, tets: np.ndarray, moduli: np.ndarray, fibres: FibreTable, num_actuators: int
 ) -> ElementSet:
     """Tets with moduli (k_p, k_v), and the fibres in them that follow the tension law."""
-    Q, B, volume = _rest_frames(vertices, tets)
+    Q, B, volume = rest_frames(vertices, tets)
     moduli = moduli * volume[:, None]
-    m = np.einsum("fij,fi->fj", Q[fibres.tet], fibres.direction)
-    tension = (fibres.stiffness * fibres.weight * volume[fibres.tet])[:, None, None] * m[:, :, None] * m[:, None, :]
-    rows, columns = 6 * fibres.tet[:, None] + np.arange(6), fibres.actuator.repeat(6)
-    drive = sparse.csr_array((tension[:, *_UPPER].ravel(), (rows.ravel(), columns)), (6 * len(tets), num_actuators))
-    greatest = moduli.sum(axis=1)[:, None, None] * np.eye(3)
-    np.add.at(greatest, fibres.tet, tension)
-    gradients = _EDGES @ B
-    stiffness = gradients @ greatest @ gradients.transpose(0, 2, 1)
-    return ElementSet(elasticity.solid, tets, np.hstack([B[:, *_UPPER], moduli]), drive=drive, stiffness=stiffness)
+    drive, stiffness = fibre_tension(Q, B, volume, moduli.sum(axis=1), fibres, num_actuators)
+    constants = np.hstack([B[:, *np.triu_indices(3)], moduli])
+    return ElementSet(elasticity.solid, tets, constants, drive=drive, stiffness=stiffness)
 
 
-def length_fibre_set(vertices: np.ndarray, tets: np.ndarray, fibres: FibreTable, num_actuators: int) -> ElementSet:
-    corners = tets[fibres.tet]
-    Q, B, volume = _rest_frames(vertices, corners)
+def length_fibre_set(
+    vertices: np.ndarray, tets: np.ndarray, fibres: FibreTable, num_actuators: int, thickness: np.ndarray | None = None
+) -> ElementSet:
+    """Given a `thickness` for each, the elements are triangles."""
+    corners = tets[fibres.element]
+    Q, B, volume = rest_frames(vertices, corners)
     weights = np.einsum("fij,fkj,fk->fi", B, Q, fibres.direction)
-    k, gradient = fibres.stiffness * volume, weights @ _EDGES.T
+    k = fibres.stiffness * volume * (1 if thickness is None else thickness[fibres.element])
+    gradient = weights @ _edges(B.shape[1]).T
     drive = sparse.csr_array((fibres.weight, (np.arange(len(k)), fibres.actuator)), (len(k), num_actuators))
     stiffness = k[:, None, None] * gradient[:, :, None] * gradient[:, None, :]
     return ElementSet(muscles.length_fibre, corners, np.column_stack([weights, k]), drive=drive, stiffness=stiffness)

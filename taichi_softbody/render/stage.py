@@ -3,19 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from taichi_softbody.model import Model
 from taichi_softbody.render import props, smoothing
 from taichi_softbody.render.picture import AIR, WATER, Picture, Shape
+from taichi_softbody.render.skin import Skin
 
 ACTIVE_MUSCLE = np.array([0.86, 0.10, 0.30])
 TARGET_ARROW = (0.25, 0.95, 0.40)
 ACTUAL_ARROW = (1.0, 0.22, 0.18)
+BACK_PALLOR = 0.3  # the share of white on a shell's back, which tells it from the front
 ARROW_TIME = 1.0  # an arrow is as long as the distance covered in this many seconds
 
 # In body lengths.
-EYE_RADIUS = 0.026
 ARROW_RADIUS = 0.008
 ARROW_HEIGHT = 0.4  # above the centre of mass, to clear the body
 
@@ -32,20 +32,15 @@ class Stage:
         scene = model.scene
         self._length = model.body_length
         self._weights = model.masses / model.masses.sum()
-        self._colour = np.array(scene.creature.colour)
         self._backdrop = WATER if scene.medium.water else AIR
         self._specks = props.Specks(0.7 * scene.camera.distance * self._length) if scene.medium.water else None
 
-        if smoothing.is_angular(model.vertices, model.surface):
-            source, self._faces = smoothing.creased(model.vertices, model.surface)
-            self._to_skin = sparse.eye_array(len(model.vertices), format="csr")[source]
-            eyes = [int(np.argmax(source == vertex)) for vertex in model.eyes]
-        else:
-            self._to_skin, self._faces = smoothing.rounded(model.vertices, model.surface)
-            eyes = list(model.eyes)
-        skin = self._to_skin @ model.vertices
-        normals = smoothing.vertex_normals(skin, self._faces)
-        self._eyes = [props.Eye(vertex, skin, self._faces, normals, EYE_RADIUS * self._length) for vertex in eyes]
+        self._skin = Skin(model.body)
+        skin, faces = self._skin.points(model.vertices), self._skin.faces
+        self._colour = np.tile(scene.creature.colour, (len(skin), 1))
+        self._colour[self._skin.back] += BACK_PALLOR * (1 - self._colour[self._skin.back])
+        normals, radius = smoothing.vertex_normals(skin, faces), model.body.eye_radius * self._length
+        self._eyes = [props.Eye(self._skin.point_at(vertex), skin, faces, normals, radius) for vertex in model.eyes]
 
         self._obstacles = []
         for surface, look in zip(model.obstacles, scene.obstacles, strict=True):
@@ -70,10 +65,10 @@ class Stage:
         caption: str = "",
     ) -> Picture:
         """`positions` is (n, 3), `vertex_activation` is (n,) from 0 to 1, and `arrows` is (target, actual)."""
-        skin = self._to_skin @ positions
-        normals = smoothing.vertex_normals(skin, self._faces)
-        flush = np.clip(self._to_skin @ vertex_activation, 0, 1)[:, None]
-        shapes = [Shape(skin, self._faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
+        skin, faces = self._skin.points(positions), self._skin.faces
+        normals = smoothing.vertex_normals(skin, faces)
+        flush = np.clip(self._skin.from_vertices @ vertex_activation, 0, 1)[:, None]
+        shapes = [Shape(skin, faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
         shapes += [eye.shape(skin, normals) for eye in self._eyes]
         shapes += self._obstacles
 

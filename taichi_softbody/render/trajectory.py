@@ -15,7 +15,7 @@ from taichi_softbody.model import Model
 FORMAT = 1
 
 _VTK_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
-_VTK_CELLS = {3: 5, 4: 10}  # corners -> VTK's number for a triangle or a tetrahedron
+_VTK_TRIANGLE, _VTK_TET = 5, 10
 _SERIES_FILE = re.compile(r"(creature_\d{6,}|obstacles)\.vtu")
 
 
@@ -47,14 +47,13 @@ def write_pvd(
     collection = SubElement(root, "Collection")
     with replacing(path) as scratch, tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
         if model.obstacles:
-            _write_vtu(Path(staging, "obstacles.vtu"), model.obstacle_vertices, model.obstacle_faces, {})
+            _write_vtu(Path(staging, "obstacles.vtu"), model.obstacle_vertices, [model.obstacle_faces], {})
         for frame, (time, points, activation) in enumerate(zip(times, positions, activations, strict=True)):
             parts = {"creature": f"creature_{frame:06d}.vtu"} | (
                 {"obstacles": "obstacles.vtu"} if model.obstacles else {}
             )
-            _write_vtu(
-                Path(staging, parts["creature"]), points, model.tets, {"activation": activation, "mass": model.masses}
-            )
+            point_data = {"activation": activation, "mass": model.masses}
+            _write_vtu(Path(staging, parts["creature"]), points, [model.tets, model.body.triangles], point_data)
             for part, (name, file) in enumerate(parts.items()):
                 SubElement(
                     collection, "DataSet", timestep=str(time), part=str(part), name=name, file=f"{folder.name}/{file}"
@@ -70,16 +69,17 @@ def write_pvd(
             (folder / name).unlink()
 
 
-def _write_vtu(path: Path, points: np.ndarray, cells: np.ndarray, point_data: dict[str, np.ndarray]) -> None:
+def _write_vtu(path: Path, points: np.ndarray, blocks: list[np.ndarray], point_data: dict[str, np.ndarray]) -> None:
+    corners = np.concatenate([np.full(*cells.shape) for cells in blocks])
     root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64")
     grid = SubElement(root, "UnstructuredGrid")
     _add_array(SubElement(grid, "FieldData"), "format", np.array([FORMAT], dtype=np.int32), NumberOfTuples="1")
-    piece = SubElement(grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(cells)))
+    piece = SubElement(grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(corners)))
     _add_array(SubElement(piece, "Points"), "Points", points, NumberOfComponents="3")
-    topology, corners = SubElement(piece, "Cells"), cells.shape[1]
-    _add_array(topology, "connectivity", cells.astype(np.int32))
-    _add_array(topology, "offsets", corners * np.arange(1, len(cells) + 1, dtype=np.int32))
-    _add_array(topology, "types", np.full(len(cells), _VTK_CELLS[corners], dtype=np.uint8))
+    topology = SubElement(piece, "Cells")
+    _add_array(topology, "connectivity", np.concatenate([cells.ravel() for cells in blocks], dtype=np.int32))
+    _add_array(topology, "offsets", corners.cumsum(dtype=np.int32))
+    _add_array(topology, "types", np.where(corners == 3, _VTK_TRIANGLE, _VTK_TET).astype(np.uint8))
     data = SubElement(piece, "PointData")
     for name, values in point_data.items():
         _add_array(data, name, values)

@@ -19,7 +19,7 @@ from taichi_softbody.scene.schema import (
     Solver,
     Water,
 )
-from taichi_softbody.scene.shapes import Ball, Bottle, Box, Floor, Octopus, TetMesh, TriangleMesh, Valley
+from taichi_softbody.scene.shapes import Ball, Bottle, Box, Floor, Octopus, Pillar, Shell, TetMesh, TriangleMesh, Valley
 from taichi_softbody.scene.tasks import EscapeTask, PathTask, Reward, SwimTask
 
 __all__ = [
@@ -40,11 +40,13 @@ __all__ = [
     "Nerves",
     "Octopus",
     "PathTask",
+    "Pillar",
     "Prop",
     "RegionMaterial",
     "Reward",
     "Rhythm",
     "Scene",
+    "Shell",
     "Solver",
     "SwimTask",
     "TetMesh",

@@ -25,6 +25,7 @@ from taichi_softbody.scene.fields import (
     Spline,
     Vector,
 )
+from taichi_softbody.scene.materials import Material, RegionMaterial
 from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
 from taichi_softbody.scene.source import Source
 from taichi_softbody.scene.tasks import Task
@@ -35,26 +36,23 @@ SolverMethod = Literal["cholesky", "cg", "jacobi"]
 ExcitationModel = Literal["ap", "cpg", "shared", "independent"]
 
 
-class Material(Section):
-    density: Positive = 1000.0
-    stiffness: Positive = 1.0e5  # k_p of the corotational energy, in Pa
-    volume_stiffness: NonNegative = 4.0e4  # k_v of the volume energy, in Pa
-
-
-class RegionMaterial(Section):
-    """What is left out stays as in the creature's material."""
-
-    density: Positive | None = None
-    stiffness: Positive | None = None
-    volume_stiffness: NonNegative | None = None
-
-
 class Cord(Section):
     name: str
     group: str = "default"
     points: Spline  # proximal end first
     radius: tuple[Positive, Positive]  # reach at the two ends
     fibres: FibreKind = "longitudinal"
+    curvature: Number | None = None  # of bending fibres when fully excited, in 1/m; positive towards the shell's front
+
+    @model_validator(mode="after")
+    def _bends_one_way(self) -> Self:
+        if self.fibres == "bending" and not self.curvature:
+            raise ValueError(
+                "bending fibres need a curvature in 1/m, whose sign is their direction: add one, such as 5"
+            )
+        if self.fibres != "bending" and self.curvature is not None:
+            raise ValueError(f"{self.fibres} fibres have no curvature: remove it, or write `fibres: bending`")
+        return self
 
 
 class Fibres(Section):

@@ -1,23 +1,25 @@
 """The shapes that a scene can name, for its creature and its obstacles. Each builds its mesh."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
-from taichi_softbody.geometry.octopus import make_octopus
-from taichi_softbody.geometry.primitives import make_ball, make_box, make_floor
-from taichi_softbody.geometry.topology import area_vectors, orient_tets, tet_volumes
+from taichi_softbody.geometry.primitives import make_ball, make_box, make_floor, make_pillar
+from taichi_softbody.geometry.topology import area_vectors, orient_tets, orient_triangles, tet_faces, tet_volumes
 from taichi_softbody.geometry.valley import make_valley
+from taichi_softbody.scene.animals import Animal
+from taichi_softbody.scene.animals import Octopus as Octopus
 from taichi_softbody.scene.fields import (
     Colour,
     Count,
     Indices,
     NonNegative,
     Number,
+    Numbers,
     Points,
     Positive,
     Section,
@@ -48,41 +50,6 @@ def _check_not_flat(corners: np.ndarray, sizes: np.ndarray, item: str, measure: 
     if len(flat):
         others = f" (nor have {len(flat) - 1} more)" if len(flat) > 1 else ""
         raise ValueError(f"{item} {flat[0]} has no {measure}{others}: remove it or move its corners apart")
-
-
-class Octopus(Section):
-    """Swims mantle first along +x. Its regions are mantle, head and arms."""
-
-    shape: Literal["octopus"] = "octopus"
-    arm_length: Positive = 0.48
-    arm_radius: Positive = 0.0255
-    tip_radius: Positive = 0.01
-    mantle_radius: Positive = 0.085
-    mantle_length: Positive = 0.18
-    spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
-    curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
-    arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
-    # Arms soften towards the tip, to this share of their stiffness. A thin, stiff tip would need many more iterations.
-    tip_firmness: Annotated[Number, Field(gt=0, le=1)] = 0.12
-
-    @model_validator(mode="after")
-    def _in_proportion(self) -> Self:
-        for name, other, low, high in (
-            ("arm_radius", "mantle_radius", 0.2, 0.3),
-            ("tip_radius", "arm_radius", 0.15, 1),
-            ("mantle_length", "mantle_radius", 1.5, 4),
-            ("arm_length", "mantle_radius", 3, 12),
-        ):
-            unit = getattr(self, other)
-            if not low <= round(getattr(self, name) / unit, 9) <= high:
-                raise ValueError(
-                    f"{name} should be {low} to {high} times {other}: "
-                    f"choose a value from {low * unit:.6g} to {high * unit:.6g}"
-                )
-        return self
-
-    def build(self) -> Body:
-        return make_octopus(**self.model_dump(exclude={"shape"}))
 
 
 class Box(Section):
@@ -136,6 +103,73 @@ class TetMesh(Section):
 
     def build(self) -> Body:
         return Body(self.vertices, orient_tets(self.vertices, self.tets), anchors=self.anchors)
+
+
+class Shell(Section):
+    """A thin sheet of triangles. With `tets` on the same vertices, it is a solid with fins."""
+
+    shape: Literal["shell"] = "shell"
+    vertices: Points
+    tets: Tets | None = None  # wound either way
+    triangles: Triangles  # the front of a sheet is the side from which its first triangle runs anticlockwise
+    thickness: Numbers  # in m: one for all, or one for each triangle
+    bending_factor: Positive = 1.0  # on the rigidity of a plate of that thickness
+    anchors: Indices | None = None
+
+    @field_validator("tets")
+    @classmethod
+    def _is_solid(cls, tets: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
+        if tets is not None and (vertices := info.data.get("vertices")) is not None:
+            _check_indices(tets, vertices, "tet")
+            _check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
+        return tets
+
+    @field_validator("triangles")
+    @classmethod
+    def _is_sheet(cls, triangles: np.ndarray, info: ValidationInfo) -> np.ndarray:
+        if not {"vertices", "tets"} <= info.data.keys():
+            return triangles
+        vertices, tets = info.data["vertices"], info.data["tets"]
+        _check_indices(triangles, vertices, "triangle")
+        areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
+        _check_not_flat(vertices[triangles], areas, "triangle", "area")
+        faces = triangles if tets is None else np.vstack([tet_faces(tets), triangles])
+        firsts = np.unique(np.sort(faces), axis=0, return_index=True)[1] - (len(faces) - len(triangles))
+        if len(repeated := np.setdiff1d(np.arange(len(triangles)), firsts)):
+            raise ValueError(f"triangle {repeated[0]} repeats an earlier one or a tet's face: remove it")
+        if len(unused := np.setdiff1d(np.arange(len(vertices)), faces)):
+            raise ValueError(f"vertex {unused[0]} is in no triangle or tet, so it has no mass: remove it from vertices")
+        return triangles
+
+    @field_validator("thickness", mode="before")
+    @classmethod
+    def _one_for_all(cls, thickness: Any) -> Any:
+        return thickness if isinstance(thickness, list | tuple) or np.ndim(thickness) else [thickness]
+
+    @field_validator("thickness")
+    @classmethod
+    def _fits(cls, thickness: np.ndarray, info: ValidationInfo) -> np.ndarray:
+        count = len(info.data.get("triangles", thickness))
+        if len(thickness) not in (1, count) or (thickness <= 0).any():
+            raise ValueError(f"should be above 0, in m: give one number, or one for each of the {count} triangles")
+        return thickness
+
+    @field_validator("anchors")
+    @classmethod
+    def _anchors_exist(cls, anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
+        if anchors is not None and "vertices" in info.data:
+            _check_indices(anchors, info.data["vertices"], "anchor")
+        return anchors
+
+    def build(self) -> Body:
+        return Body(
+            self.vertices,
+            np.zeros((0, 4), int) if self.tets is None else orient_tets(self.vertices, self.tets),
+            anchors=self.anchors,
+            triangles=orient_triangles(self.triangles),
+            thickness=np.resize(self.thickness, len(self.triangles)),
+            bending_factor=self.bending_factor,
+        )
 
 
 class Placed(Section):
@@ -209,6 +243,18 @@ class Floor(Obstacle):
         return make_floor(self.size)
 
 
+class Pillar(Obstacle):
+    """Upright, and centred on its position."""
+
+    shape: Literal["pillar"] = "pillar"
+    radius: Positive = 0.15
+    height: Positive = 1.5
+    sides: Annotated[Count, Field(ge=3, le=256)] = 12
+
+    def build(self) -> Surface:
+        return make_pillar(self.radius, self.height, self.sides)
+
+
 class TriangleMesh(Obstacle):
     shape: Literal["triangles"] = "triangles"
     vertices: Points
@@ -226,5 +272,5 @@ class TriangleMesh(Obstacle):
         return Surface(self.vertices, self.faces)
 
 
-BodyShape = Annotated[Octopus | Box | Ball | TetMesh, Field(discriminator="shape")]
-ObstacleShape = Annotated[Bottle | Valley | Floor | TriangleMesh, Field(discriminator="shape")]
+BodyShape = Annotated[Animal | Box | Ball | TetMesh | Shell, Field(discriminator="shape")]
+ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh, Field(discriminator="shape")]

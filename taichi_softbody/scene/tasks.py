@@ -6,6 +6,8 @@ from pydantic import Field, field_validator
 
 from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, Section, Spline
 
+Angle = Annotated[Number, Field(ge=0, le=180)]
+
 
 class Reward(Section):
     """The weights and sharpnesses of SoftCon's eq. 16, which the paper does not give, and of our task terms."""
@@ -32,13 +34,14 @@ class TaskSection(Section):
 class SwimTask(TaskSection):
     kind: Literal["swim"] = "swim"
     speed: tuple[Positive, Positive] = (0.2, 0.5)  # the target's lowest and highest
+    turn: tuple[Angle, Angle] | None = None  # its least and greatest angle from the scene's heading; by default, any
 
-    @field_validator("speed")
+    @field_validator("speed", "turn")
     @classmethod
-    def _rises(cls, speed: tuple[float, float]) -> tuple[float, float]:
-        if speed[0] > speed[1]:
+    def _rises(cls, limits: tuple[float, float] | None) -> tuple[float, float] | None:
+        if limits and limits[0] > limits[1]:
             raise ValueError("should be [lowest, highest]: swap the two")
-        return speed
+        return limits
 
 
 class EscapeTask(TaskSection):
@@ -46,7 +49,7 @@ class EscapeTask(TaskSection):
     seconds: Positive = 20.0
     speed: Positive = 0.5
     obstacle: Index = 0  # the bottle
-    tilt: Annotated[Number, Field(ge=0, le=180)] = 180.0  # the most that a start's heading is off the bottle's axis
+    tilt: Angle = 180.0  # the most that a start's heading is off the bottle's axis
 
 
 class PathTask(TaskSection):
@@ -55,6 +58,7 @@ class PathTask(TaskSection):
     speed: Positive = 0.45
     path: Spline  # in the world
     stray: Positive = 0.6  # body lengths from the path, at which the episode fails
+    lookahead: Annotated[Number, Field(ge=0.1, le=10)] = 1.0  # body lengths along the path, to the point aimed at
 
 
 Task = Annotated[SwimTask | EscapeTask | PathTask, Field(discriminator="kind")]

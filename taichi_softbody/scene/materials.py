@@ -1,0 +1,51 @@
+"""Materials, given by the two stiffnesses of SoftCon's energies or by Young's modulus and Poisson's ratio."""
+
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from taichi_softbody.scene.fields import NonNegative, Number, Positive, Section
+
+
+class _Elastic(Section):
+    """Young's modulus and Poisson's ratio are turned into the stiffnesses, which alone are dumped."""
+
+    youngs_modulus: Positive | None = Field(default=None, exclude=True)  # in Pa
+    poissons_ratio: Number | None = Field(default=None, exclude=True)
+
+    @field_validator("poissons_ratio")
+    @classmethod
+    def _can_be_modelled(cls, ratio: float | None) -> float | None:
+        if ratio is not None and not 0 <= ratio < 0.5:
+            raise ValueError(f"should be at least 0 and below 0.5, not {ratio:g}: for flesh or rubber, try 0.45")
+        return ratio
+
+    @model_validator(mode="after")
+    def _to_stiffnesses(self) -> Self:
+        young, ratio = self.youngs_modulus, self.poissons_ratio
+        if young is None and ratio is None:
+            return self
+        if any(getattr(self, name) is not None for name in self.model_fields_set & {"stiffness", "volume_stiffness"}):
+            raise ValueError(
+                "gives its elasticity twice: keep youngs_modulus and poissons_ratio, or stiffness and volume_stiffness"
+            )
+        if young is None or ratio is None:
+            missing = "youngs_modulus in Pa, such as 1e5" if young is None else "poissons_ratio, such as 0.3"
+            raise ValueError(f"youngs_modulus and poissons_ratio go together: add {missing}")
+        stiffness = young / (1 + ratio)  # twice Lame's mu; the volume stiffness is three times his lambda
+        vars(self).update(stiffness=stiffness, volume_stiffness=3 * stiffness * ratio / (1 - 2 * ratio))
+        return self
+
+
+class Material(_Elastic):
+    density: Positive = 1000.0
+    stiffness: Positive = 1.0e5  # k_p of the corotational energy, in Pa
+    volume_stiffness: NonNegative = 4.0e4  # k_v of the volume energy, in Pa
+
+
+class RegionMaterial(_Elastic):
+    """What is left out stays as in the creature's material."""
+
+    density: Positive | None = None
+    stiffness: Positive | None = None
+    volume_stiffness: NonNegative | None = None
