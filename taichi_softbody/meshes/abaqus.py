@@ -1,0 +1,118 @@
+"""The nodes and elements of an Abaqus input file, with each instance of a part in its place."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from taichi_softbody.meshes.mesh import CUT_OFF, CellKind, MeshError, RawMesh, checked_count, rows_of
+from taichi_softbody.meshes.text import all_numbers, lines, not_a, plain_text, shown, table, whole
+
+_COMMENT = re.compile(rb"^[ \t]*\*\*[^\n]*\n?", re.MULTILINE)
+_KEYWORD = re.compile(rb"^[ \t]*\*((?:[^\n]*,[ \t]*\n(?=[ \t]*[a-z]))*[^\n]*)", re.MULTILINE)
+_SOLID = re.compile(rb"(?:[a-z]{0,2}c3d|sc)(4|5|6|8|10|13|15|20|27)(?![0-9])")
+_SURFACE = re.compile(rb"(?:d?s|stri|s?f?m3d|r3d|cps|cpe|cax)([34689])")
+_SOLID_CORNERS = {4: 4, 10: 4, 5: 5, 13: 5, 6: 6, 15: 6, 8: 8, 20: 8, 27: 8}
+_MAX_KEYWORDS = 200_000
+
+
+@dataclass
+class _Part:
+    nodes: list[np.ndarray] = field(default_factory=list)  # rows of label, x, y, z
+    blocks: list[tuple[CellKind, np.ndarray]] = field(default_factory=list)
+
+
+def read_abaqus(data: bytes) -> RawMesh:
+    loose = current = _Part()
+    parts: dict[bytes, _Part] = {}
+    instances: list[tuple[_Part, np.ndarray]] = []
+    includes, unclosed = False, 0
+    for keyword, options, rows in _sections(plain_text(data, "an Abaqus").lower()):
+        unclosed += (keyword in (b"part", b"instance")) - (keyword in (b"endpart", b"endinstance"))
+        includes |= keyword == b"include" or (keyword in (b"node", b"element") and b"input" in options)
+        if keyword == b"part":
+            current = parts[options.get(b"name", b"")] = _Part()
+        elif keyword == b"instance":
+            current = parts.get(options.get(b"part", b""), _Part())
+            current = current if current.nodes else _Part()  # an independent instance holds its own mesh
+            instances.append((current, all_numbers(rows)))
+        elif keyword in (b"endpart", b"endinstance"):
+            current = loose
+        elif keyword == b"node":
+            current.nodes.append(_nodes(rows))
+        elif keyword == b"element" and (kind := _kind(options.get(b"type", b""))):
+            current.blocks.append((kind, _elements(rows, kind)))
+    if includes:
+        raise MeshError("takes part of itself from another file: name the file that has the mesh, or join the two")
+    if unclosed:
+        raise MeshError(CUT_OFF)
+    placed = [(loose, np.zeros(0)), *(instances or [(part, np.zeros(0)) for part in parts.values()])]
+    if not any(part.nodes for part, _ in placed):
+        raise not_a("an Abaqus")
+    return _assembled([(part, placement) for part, placement in placed if part.blocks])
+
+
+def _sections(text: bytes) -> Iterator[tuple[bytes, dict[bytes, bytes], bytes]]:
+    """Each keyword, its options, and its data with spaces for commas."""
+    pieces = _KEYWORD.split(_COMMENT.sub(b"", text), _MAX_KEYWORDS)
+    if len(pieces) > 2 * _MAX_KEYWORDS:
+        raise MeshError(f"has over {_MAX_KEYWORDS:,} keywords, which is the limit: export the mesh alone")
+    for line, rows in zip(pieces[1::2], pieces[2::2], strict=True):
+        keyword, *options = line.translate(None, b' \t\n"').split(b",", 50)
+        yield keyword, dict(option.partition(b"=")[::2] for option in options), rows.replace(b",", b" ")
+
+
+def _kind(name: bytes) -> CellKind | None:
+    """None for beams, springs, masses and the like."""
+    if found := _SOLID.match(name):
+        return CellKind(3, _SOLID_CORNERS[int(found[1])], int(found[1]))
+    if found := _SURFACE.match(name):
+        return CellKind(2, 3 if found[1] in b"36" else 4, int(found[1]))
+    if b"c3d" in name:
+        raise MeshError(f"has elements of the type {shown(name.upper())}, which cannot be read: mesh it with C3D4")
+    return None
+
+
+def _nodes(rows: bytes) -> np.ndarray:
+    checked_count(rows.count(b"\n") // 2, "vertices")
+    found = list(lines(rows))
+    columns = 3 if found and len(found[0].split()) == 3 else 4  # a planar model gives no z
+    return np.pad(table(found, checked_count(len(found), "vertices"), columns), ((0, 0), (0, 4 - columns)))
+
+
+def _elements(rows: bytes, kind: CellKind) -> np.ndarray:
+    checked_count(rows.count(b"\n") // 2, "elements")  # one may take two lines
+    values = whole(all_numbers(rows))
+    if len(values) % (1 + kind.nodes):
+        raise MeshError(f"has an element without its {kind.nodes} nodes: the file is cut off or damaged")
+    return values.reshape(-1, 1 + kind.nodes)[:, 1:]
+
+
+def _assembled(placed: list[tuple[_Part, np.ndarray]]) -> RawMesh:
+    checked_count(sum(len(nodes) for part, _ in placed for nodes in part.nodes), "vertices")
+    checked_count(sum(len(cells) for part, _ in placed for _, cells in part.blocks), "elements")
+    raw = RawMesh(np.zeros((0, 3)), first_index=1)
+    vertices, count = [raw.vertices], 0
+    for part, placement in placed:
+        nodes = np.concatenate([np.zeros((0, 4)), *part.nodes])
+        for kind in dict.fromkeys(kind for kind, _ in part.blocks):
+            cells = np.concatenate([cells for other, cells in part.blocks if other == kind])
+            raw.add(kind, rows_of(whole(nodes[:, 0]), cells) + count)
+        vertices.append(_moved(nodes[:, 1:], placement))
+        count += len(nodes)
+    raw.vertices = np.concatenate(vertices)
+    return raw
+
+
+def _moved(points: np.ndarray, placement: np.ndarray) -> np.ndarray:
+    """An instance gives a shift, and may then give two points on an axis and the degrees to turn about it."""
+    if len(placement) in (0, 3):
+        return points + (placement if len(placement) else 0)
+    if len(placement) == 10:
+        shift, start, end = placement[:9].reshape(3, 3)
+        turn = (end - start) / np.linalg.norm(end - start) * (placement[9] % 360)
+        if np.isfinite(turn).all():
+            return (points + shift - start) @ Rotation.from_rotvec(turn, degrees=True).as_matrix().T + start
+    raise MeshError("has an instance whose position cannot be read: export it again")

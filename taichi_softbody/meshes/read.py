@@ -1,0 +1,65 @@
+"""Reading any mesh file, by its extension."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from taichi_softbody.errors import InputError
+from taichi_softbody.meshes.abaqus import read_abaqus
+from taichi_softbody.meshes.gmsh import read_gmsh
+from taichi_softbody.meshes.medit import read_binary_medit, read_medit
+from taichi_softbody.meshes.mending import mend
+from taichi_softbody.meshes.mesh import Mesh, MeshError, RawMesh
+from taichi_softbody.meshes.obj import read_obj
+from taichi_softbody.meshes.off import read_off
+from taichi_softbody.meshes.ply import read_ply
+from taichi_softbody.meshes.stl import read_stl
+from taichi_softbody.meshes.tetgen import read_tetgen
+from taichi_softbody.meshes.text import normalised, read_bytes
+from taichi_softbody.meshes.vtk_legacy import read_vtk
+from taichi_softbody.meshes.vtu import read_vtu
+
+_READERS: dict[str, Callable[[bytes], RawMesh]] = {
+    ".obj": read_obj,
+    ".stl": read_stl,
+    ".ply": read_ply,
+    ".off": read_off,
+    ".msh": read_gmsh,
+    ".vtk": read_vtk,
+    ".vtu": read_vtu,
+    ".mesh": read_medit,
+    ".meshb": read_binary_medit,
+    ".inp": read_abaqus,
+}
+SUFFIXES = (*_READERS, ".node", ".ele")
+
+
+def read_mesh(file: str | os.PathLike[str]) -> Mesh:
+    """The mended mesh, in the file's own units. Raises InputError, naming the file."""
+    path, data = Path(file), b""
+    suffix = path.suffix.lower()
+    try:
+        if suffix not in SUFFIXES:
+            raise MeshError(f"is not a kind of mesh that can be read: export it as one of {', '.join(SUFFIXES)}")
+        if "\0" in str(path):
+            raise MeshError("is not a possible name for a file: check the path")
+        with np.errstate(all="ignore"):  # numbers that are not finite are reported in words
+            if suffix in _READERS:
+                data = read_bytes(path)
+                if data.startswith(b"version https://git-lfs"):
+                    raise MeshError("is only Git LFS's pointer to the mesh: run `git lfs pull`")
+            raw = _READERS[suffix](data) if data else read_tetgen(path)
+            return mend(raw, str(path), shares_vertices=suffix != ".stl")
+    except MeshError as error:
+        raise InputError(f"{path}{_line_of(error.word, data)}: {error}") from None
+
+
+def _line_of(word: bytes | None, data: bytes) -> str:
+    if not word:
+        return ""
+    text = normalised(data)
+    found = re.search(rb"(?<![^\s,>])%b(?![^\s,/<])" % re.escape(word[:1000]), text, re.IGNORECASE)
+    return ", line {}".format(text.count(b"\n", 0, found.start()) + 1) if found else ""

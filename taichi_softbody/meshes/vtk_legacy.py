@@ -1,0 +1,75 @@
+"""VTK's legacy format up to version 5.1, as text or in binary: unstructured grids and polygon data."""
+
+import re
+
+import numpy as np
+
+from taichi_softbody.meshes.mesh import CUT_OFF, MeshError, RawMesh, checked_count
+from taichi_softbody.meshes.text import Cursor, integers, normalised, not_a, shown
+from taichi_softbody.meshes.vtk_cells import POLYGON, STRIP, add_cells
+
+_START = re.compile(rb"\s*#\s*vtk", re.IGNORECASE)
+_DATASET = re.compile(rb"\n[ \t]*(ASCII|BINARY)\s+DATASET\s+(\w+)\s", re.IGNORECASE)
+_SECTION = re.compile(
+    rb"(POINTS|CELLS|CELL_TYPES|POLYGONS|TRIANGLE_STRIPS|POINT_DATA|CELL_DATA)[ \t]+(\S+)[ \t]*(\w*)[ \t]*\r?\n",
+    re.IGNORECASE,
+)
+_ARRAY = re.compile(rb"\s*(?:OFFSETS|CONNECTIVITY)[ \t]+(\w+)[ \t]*\r?\n", re.IGNORECASE)
+_TYPES = {
+    b"float": "f4",
+    b"double": "f8",
+    b"int": "i4",
+    b"vtkidtype": "i4",
+    b"long": "i8",
+    b"vtktypeint32": "i4",
+    b"vtktypeint64": "i8",
+}
+_POLYGON_DATA = {b"POLYGONS": POLYGON, b"TRIANGLE_STRIPS": STRIP}
+
+
+def read_vtk(data: bytes) -> RawMesh:
+    cursor = Cursor(normalised(data))
+    if not _START.match(cursor.data) or not (header := cursor.find(_DATASET)):
+        raise not_a("a VTK")
+    if header[2].upper() not in (b"UNSTRUCTURED_GRID", b"POLYDATA"):
+        raise MeshError(f"holds a dataset of the kind {shown(header[2])}: save it as an unstructured grid")
+    cursor.order = ">" if header[1].upper() == b"BINARY" else None
+    raw, cells = RawMesh(np.zeros((0, 3))), None
+    while (section := cursor.find(_SECTION)) and not (name := section[1].upper()).endswith(b"_DATA"):
+        count = checked_count(integers([section[2]])[0], "vertices" if name == b"POINTS" else "cells")
+        if name == b"POINTS":
+            raw.vertices = cursor.floats(3 * count, _type(section[3])).reshape(-1, 3)
+        elif name == b"CELLS":
+            cells = _cells(cursor, count, integers([section[3]]).item())
+        elif name in _POLYGON_DATA:
+            nodes, offsets = _cells(cursor, count, integers([section[3]]).item())
+            add_cells(raw, np.full(len(offsets[1:]), _POLYGON_DATA[name]), nodes, offsets)
+        elif cells:
+            add_cells(raw, cursor.integers(count), *cells)
+            cells = None
+    if cells:
+        raise MeshError(CUT_OFF)
+    return raw
+
+
+def _type(name: bytes) -> str:
+    if name.lower() not in _TYPES:
+        raise MeshError(f"has numbers of the type {shown(name)}: save it with float or double points", name)
+    return _TYPES[name.lower()]
+
+
+def _cells(cursor: Cursor, count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes and their offsets. Version 5 stores those two, and earlier ones put each cell's size before it."""
+    if array := _ARRAY.match(cursor.data, cursor.at):
+        cursor.at = array.end()
+        offsets = cursor.integers(count, _type(array[1]))
+        if not (array := cursor.find(_ARRAY)):
+            raise MeshError(CUT_OFF)
+        return cursor.integers(length, _type(array[1])), offsets
+    values, heads, at = cursor.integers(length), [], 0
+    while len(heads) < count and at < length and (size := values.item(at)) >= 0:
+        heads.append(at)
+        at += 1 + size
+    if (len(heads), at) != (count, length):
+        raise MeshError("its cells do not match their declared number: export it again")
+    return np.delete(values, heads), np.array([*heads, at]) - np.arange(count + 1)
