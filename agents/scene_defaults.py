@@ -19,7 +19,7 @@ def with_defaults(data: Any, annotation: Any = Scene) -> Any:
         if origin is dict and isinstance(data, dict):
             return {key: with_defaults(item, inside[1]) for key, item in data.items()}
         if origin is None and _describes(kind, data):
-            fields = kind.model_fields.items()
+            fields = [(key, field) for key, field in kind.model_fields.items() if not field.exclude]
             given = {key: with_defaults(data[key], field.annotation) for key, field in fields if key in data}
             absent = {key: _default(field) for key, field in fields if key not in data and not field.is_required()}
             return data | given | absent
