@@ -18,7 +18,7 @@ class ClusterError(RunError):
 
 
 def import_ray() -> Any:
-    # Ray reads these on import. Left alone, it tries a silent address for over ten minutes.
+    # Ray reads these on import. Left alone, it makes 20 slow attempts on a silent address.
     os.environ.setdefault("RAY_NUM_REDIS_GET_RETRIES", "1")
     os.environ.setdefault("RAY_py_gcs_connect_timeout_s", str(CONNECT_SECONDS))
     try:

@@ -142,7 +142,8 @@ class Pool:
                     self._replace(slot, _reason(error))
                 if isinstance(error.cause, InputError | RunError):
                     raise error.cause from None
-                raise ClusterError(f"a Ray actor raised {type(error.cause).__name__}: {error.cause}") from error
+                what = f"{type(error.cause).__name__}: {error.cause}".partition("\n")[0]
+                raise ClusterError(f"a Ray actor raised {what}") from error
             except self._ray.exceptions.RayError as error:
                 outcome = False, _reason(error)
                 self._replace(slot, outcome[1])
@@ -160,7 +161,7 @@ class Pool:
             slot.actor, slot.awaited = self._launch()
             return
         self._slots.remove(slot)
-        message = f"a Ray actor cannot start: {reason} Every node needs the same version of taichi-softbody."
+        message = f"a Ray actor cannot start: {reason}. Every node needs the same version of taichi-softbody."
         if not self._slots:
             raise ClusterError(message)
         _log.warning("Going on with fewer actors, as %s", message)
@@ -168,4 +169,4 @@ class Pool:
 
 def _reason(error: Exception) -> str:
     """Ray's messages end with their cause, after lines of identifiers or a traceback."""
-    return str(error).strip().rpartition("\n")[2]
+    return str(error).strip().rpartition("\n")[2].rstrip(".")

@@ -132,9 +132,9 @@ def test_it_learns_as_the_local_run_does_though_a_worker_and_then_a_node_are_kil
     assert (log(run)["actors"][:5] == 2).all() and log(run)["actors"][-1] == 1
     assert len(signed_in(register)) == 3
     assert evaluate(ToyEnvs(20), policy, 20).successes.mean() >= 0.9
-    # The reward rises from about 0.35 to 0.85, and local runs on different seeds end within 0.03 of each other.
+    # The reward rises from about 0.4 to 0.93, and local runs on six seeds end within 0.004 of each other.
     remote, local = (log(directory)["mean_reward"][-5:].mean() for directory in (run, tmp_path / "local"))
-    assert remote == pytest.approx(local, abs=0.05)
+    assert remote == pytest.approx(local, abs=0.02)
 
 
 def test_losing_every_actor_for_good_saves_the_run(nodes, register, tmp_path, monkeypatch):
