@@ -35,6 +35,7 @@ def _number_type(kind: type, wanted: str, accepts: Callable[[float], bool]) -> C
 
 
 finite_float = _number_type(float, "a finite number", lambda value: True)
+non_negative_float = _number_type(float, "a number of 0 or more", lambda value: value >= 0)
 positive_float = _number_type(float, "a number above 0", lambda value: value > 0)
 positive_int = _number_type(int, "a whole number above 0", lambda value: value > 0)
 seed_int = _number_type(int, "a whole number from 0 to 2^32 - 1", lambda value: 0 <= value < 2**32)

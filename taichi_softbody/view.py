@@ -1,24 +1,37 @@
-"""Play a scene with its controller: in a window, or headless, with a recording or an export."""
+"""Play a scene with its controller, or drop a mesh on the floor: in a window or headless, recorded or exported."""
 
 import argparse
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from taichi_softbody.command import exit_status, finite_float, positive_float, positive_int, seed_int
+from taichi_softbody.command import (
+    exit_status,
+    finite_float,
+    non_negative_float,
+    positive_float,
+    positive_int,
+    seed_int,
+)
+from taichi_softbody.errors import InputError
+
+if TYPE_CHECKING:
+    from taichi_softbody.agents.player import Player
+    from taichi_softbody.render.playback import Playback
+    from taichi_softbody.scene import Scene
 
 SHORT_VIDEO = 20.0  # the most seconds recorded unasked
+MESH_OPTIONS = ("scale", "up", "rotation", "drop", "youngs_modulus", "poissons_ratio", "fill_size", "thickness")
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m taichi_softbody.view", description=__doc__)
     add = parser.add_argument
-    add("scene", nargs="?", metavar="SCENE", help="a scene file, or the name of a shipped scene")
+    add("scene", nargs="?", metavar="SCENE", help="a scene file, the name of a shipped scene, or a mesh file")
     add("--list", action="store_true", help="list the shipped scenes")
     add("--headless", action="store_true", help="open no window, and run as fast as possible")
-    add(
-        "--seconds", type=positive_float, metavar="S", help="simulate this long (headless default: until the task ends)"
-    )
+    add("--seconds", type=positive_float, metavar="S", help="simulate this long (headless default: until it ends)")
     add("--record", type=Path, metavar="FILE", help="write a .gif, an .mp4, or the last frame as a .png")
     add("--export", type=Path, metavar="FILE", help="write every control step as .npz, or as .pvd for ParaView")
     add("--size", type=positive_int, nargs=2, metavar=("W", "H"), help="of the window and the recording, in pixels")
@@ -29,6 +42,15 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--seed", type=seed_int, default=0, metavar="N", help="for the start and the task's targets (default: 0)")
     add("--arch", default="cpu", help="where to simulate (default: cpu)")
     add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve, in place of the scene's")
+    add = parser.add_argument_group("for a mesh file").add_argument
+    add("--scale", type=positive_float, metavar="K", help="metres per unit of the file: 0.001 for millimetres")
+    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y)")
+    add("--rotation", type=finite_float, nargs=3, metavar=("X", "Y", "Z"), help="degrees about each axis, in turn")
+    add("--drop", type=non_negative_float, metavar="H", help="from this height, in m (default: half its length)")
+    add("--youngs-modulus", type=positive_float, metavar="E", help="in Pa (default: a firm jelly for its size)")
+    add("--poissons-ratio", type=finite_float, metavar="NU", help="from 0 to below 0.5 (default: 0.3)")
+    add("--fill-size", type=positive_float, metavar="M", help="fill it with tets whose edges are this long, in m")
+    add("--thickness", type=positive_float, metavar="M", help="use its surface as a shell this thick, in m")
     arguments = parser.parse_args(argv)
     if arguments.scene is None and not arguments.list:
         parser.error("name a scene; --list shows the shipped ones")
@@ -43,6 +65,32 @@ def list_scenes() -> None:
         print(f"{name:{max(map(len, names))}}  {load_scene(name).description}".rstrip())
 
 
+def open_scene(arguments: argparse.Namespace) -> tuple["Scene", bool]:
+    """The scene, and whether it is that of a bare mesh."""
+    from taichi_softbody.scene import load_scene
+    from taichi_softbody.scene.paths import is_mesh_file
+
+    options = {name: value for name in MESH_OPTIONS if (value := getattr(arguments, name, None)) is not None}
+    if is_mesh_file(Path(arguments.scene)):
+        from taichi_softbody.scene.drop import drop_scene
+
+        return drop_scene(arguments.scene, **options), True
+    if options:
+        flag = "--" + next(iter(options)).replace("_", "-")
+        raise InputError(f"{flag} is for a mesh file, and {arguments.scene} is a scene: set it in the scene")
+    return load_scene(arguments.scene), False
+
+
+def play_drop(playback: "Playback", player: "Player", *, until_rest: bool) -> None:
+    from taichi_softbody.scene.drop import RestWatch
+
+    watch = RestWatch(player.positions, player.model.body_length)
+    while not (playback.out_of_time or (until_rest and watch.finished)):
+        playback.step()
+        watch.see(player.positions, player.time)
+    print(watch.summary)
+
+
 def view(arguments: argparse.Namespace) -> None:
     from taichi_softbody.agents.player import Player
     from taichi_softbody.render import recording
@@ -50,7 +98,6 @@ def view(arguments: argparse.Namespace) -> None:
     from taichi_softbody.render.raster import check_size
     from taichi_softbody.render.screens import has_display
     from taichi_softbody.render.window import play_in_window
-    from taichi_softbody.scene import load_scene
 
     record, export, seconds = arguments.record, arguments.export, arguments.seconds
     size = tuple(arguments.size) if arguments.size else None
@@ -60,8 +107,9 @@ def view(arguments: argparse.Namespace) -> None:
         recording.check_output(export, recording.EXPORT_SUFFIXES)
     if size:
         check_size(*size)
+    scene, is_mesh = open_scene(arguments)
     player = Player(
-        load_scene(arguments.scene),
+        scene,
         policy=arguments.policy,
         use_policy=not arguments.no_policy,
         target=tuple(arguments.target) if arguments.target else None,
@@ -84,6 +132,8 @@ def view(arguments: argparse.Namespace) -> None:
             outputs.enter_context(recording.exporting(playback, export))
         if windowed:
             play_in_window(playback, name, size)
+        elif is_mesh:
+            play_drop(playback, player, until_rest=arguments.seconds is None)
         else:
             while not (playback.out_of_time or (arguments.seconds is None and player.finished)):
                 playback.step()

@@ -1,14 +1,17 @@
+import json
 import pickle
 from pathlib import Path
 from typing import Annotated, Literal
 
 import pytest
+from jsonschema import Draft202012Validator
 from pydantic import Field, ValidationError
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene import Box, Creature, Scene, load_scene, shipped_scenes
 from taichi_softbody.scene.diagnosis import diagnose
 from taichi_softbody.scene.fields import Positive, Section
+from taichi_softbody.scene.json_schema import SCHEMA_FILE, scene_schema
 from taichi_softbody.scene.problems import scene_error, scene_name
 from taichi_softbody.scene.yaml_file import MAX_BYTES, read_yaml
 
@@ -64,6 +67,25 @@ def test_files_read_the_same_however_they_were_saved(save, encoding, newline):
     assert ", line 8: " in str(scene_error(scene, ("obstacles", 1, "neck_radius"), "too tight"))
 
 
+@pytest.mark.parametrize(
+    ("plain", "typed"),
+    [
+        (": ", ":\u00a0"), (": ", "\u00a0: "), ("  ", "\u00a0\u00a0"), ("\n", "\u00a0\n"), ("- ", "-\u00a0"),
+        ("-2", "\u22122"), ("-2", "-2.0E+00"), (": ", ":\t"), ("-2}\n", "-2}\n\x1a"), ("\n", "  \n\n"),
+    ],
+)  # fmt: skip
+def test_text_that_was_typed_or_pasted_reads_the_same(save, plain, typed):
+    text = FULL.replace("é at", "é\u00a0at") + "camera: {azimuth: -2}\n"
+    scene = load_scene(save(text.replace(plain, typed)))
+    assert (scene.description, scene.camera.azimuth, scene.obstacles[1].neck_radius) == ("Café\u00a0at 20°", -2, 0.1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_stray_byte_is_reported_and_spoils_nothing_else(save, caplog, encoding):
+    assert load_scene(save(FULL.encode(encoding) + b"# 20\xb0\n")).description == "Café at 20°"
+    assert "line 9: is not UTF-8" in caplog.text
+
+
 def test_aliases_and_merges_work(save):
     text = "obstacles:\n- &a {shape: floor, size: 2, friction: 1}\n- {size: 3, <<: *a}\n- *a\n---\n"
     scene = load_scene(save("%YAML 1.2\n---\n" + HEAD + text))
@@ -110,6 +132,9 @@ def test_aliases_and_merges_work(save):
         ("camera: !!python/tuple []", 4, "is not supported"),
         ("camera: &loop [*loop]", 4, "*loop is not defined yet"),
         ("---\nformat: 1", 5, "a second document"),
+        ("```", 4, "remove the lines of backticks"),
+        ("solver: {iterations: 1000000000000}", 4, "solver.iterations: should be at most 100000,"),
+        ('"two\\nlines": 1', 4, "unknown key"),
         ("# \x00", 4, "control character"),
     ],
     ids=lambda value: str(value)[:30],
@@ -154,6 +179,33 @@ def test_limits_hold(save):
     assert "levels deep" in refusal(save(chain))
     doubling = "a0: &a0 [0]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(28))
     assert "aliases expanded" in refusal(save(doubling))
+    assert "values, aliases expanded" in refusal(save(f"a: &a {'x' * 100_000}\nb: [{'*a,' * 1000}]"))
+    assert "sections, aliases expanded" in refusal(save(f"a: &a {{shape: valley}}\nb: [{'*a,' * 10_000}]"))
+    assert len(refusal(save(HEAD + f"? {'x' * 100_000}\n: 1"))) < 1000
+
+
+def test_the_json_schema_is_current():
+    assert json.loads(SCHEMA_FILE.read_text()) == json.loads(json.dumps(scene_schema())), (
+        "run `python -m taichi_softbody.scene.json_schema`"
+    )
+
+
+def test_the_json_schema_agrees_with_the_reader(save):
+    schema = json.loads(SCHEMA_FILE.read_text())
+    Draft202012Validator.check_schema(schema)
+    validator = Draft202012Validator(schema)
+    for file in (Path(__file__).parents[1] / "scenes").glob("*.yaml"):
+        validator.validate(read_yaml(file)[0])
+        validator.validate(load_scene(file).model_dump(mode="json"))
+    for body in "{shape: mesh, file: a.stl}", "{shape: shell, vertices: [], triangles: [], thickness: 1}":
+        validator.validate(read_yaml(save(HEAD.replace("{shape: box}", body)))[0])
+    tails = "camra: {}", "  position: [1, 2]", "solver: {damping: 2}", "camera: {distance: 0}", "task: {speed: [1, 2]}"
+    for text in (
+        HEAD.removeprefix("format: 1"),
+        HEAD.replace("shape: box", "cells: [1, 1, 1]"),
+        *map(HEAD.__add__, tails),
+    ):
+        assert not validator.is_valid(read_yaml(save(text))[0]) and refusal(save(text)), text
 
 
 def test_suggestions_come_from_the_models(save):

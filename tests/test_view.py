@@ -10,6 +10,7 @@ import meshio
 import numpy as np
 import pytest
 from drifting_player import PANE, DriftingPlayer, cube_model
+from mesh_files import VERTICES, write
 from PIL import Image, ImageSequence
 
 from taichi_softbody.errors import RunError
@@ -147,6 +148,10 @@ def test_list_names_every_shipped_scene(capsys):
         ("octopus_swim --policy absent.safetensors", "absent.safetensors"),
         ("octopus_swim --arch abacus", "abacus"),
         ("absent.yaml", "absent.yaml"),
+        ("absent.STL", "absent.STL: cannot be read"),
+        ("model.glb", "export it as one of .obj"),
+        ("absent.stl --poissons-ratio 0.5", "poissons_ratio: should be at least 0 and below 0.5"),
+        ("octopus_swim --scale 2", "--scale is for a mesh file"),
     ],
 )
 def test_bad_input_gets_status_2_and_writes_nothing(folder, capsys, arguments, message):
@@ -162,11 +167,21 @@ def test_bad_flags_get_status_2(arguments):
 
 def test_a_headless_run_records_and_exports_without_torch(folder):
     arguments = "octopus_swim --headless --seconds 0.2 --record run.png --export run.npz"
-    assert "torch" not in modules_after(*arguments.split())
+    assert not {"torch", "meshio", "pytetwild", "taichi_softbody.meshes"} & modules_after(*arguments.split())
     assert Image.open("run.png").size == (960, 720)
     with np.load("run.npz") as data:
         assert data["time"][[0, -1]] == pytest.approx([0, 0.2])
         assert np.isfinite(data["positions"]).all() and (data["positions"][0] != data["positions"][-1]).any()
+
+
+def test_a_mesh_is_dropped_at_its_own_size_until_it_rests(folder, capsys):
+    name = write(folder, "text41.msh").name
+    assert main([name, "--headless", "--export", "run.npz"]) == 0
+    assert "It came to rest at" in capsys.readouterr().out and sorted(os.listdir(folder)) == ["run.npz", name]
+    with np.load("run.npz") as data:
+        first, last = data["positions"][[0, -1]]
+    assert first == pytest.approx(VERTICES + np.array([0, 0.375, 0]), abs=1e-6)
+    assert 0 < last[:, 1].min() < 0.003 and np.ptp(last, axis=0) == pytest.approx([0.5, 0.25, 0.125], abs=0.01)
 
 
 @pytest.mark.parametrize(("arguments", "seconds"), [([], "0.50"), (["--seconds", "0.7"], "0.70")])

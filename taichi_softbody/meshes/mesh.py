@@ -34,6 +34,11 @@ class Mesh:
     def is_solid(self) -> bool:
         return len(self.tets) > 0
 
+    def surface(self) -> "Mesh":
+        """Without any tets, or the vertices inside them."""
+        kept, faces = np.unique(self.faces, return_inverse=True)
+        return Mesh(self.name, self.vertices[kept], faces.reshape(-1, 3), self.tets[:0], self.notes)
+
 
 class CellKind(NamedTuple):
     """Every format lists a cell's corners first, and then any nodes of higher order."""

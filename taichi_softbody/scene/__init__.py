@@ -1,6 +1,7 @@
 """Scenes: the schema, and the reader of scene files."""
 
 from taichi_softbody.scene.load import load_scene, shipped_scenes
+from taichi_softbody.scene.mesh_files import MeshBody
 from taichi_softbody.scene.schema import (
     Camera,
     Controller,
@@ -19,7 +20,19 @@ from taichi_softbody.scene.schema import (
     Solver,
     Water,
 )
-from taichi_softbody.scene.shapes import Ball, Bottle, Box, Floor, Octopus, Pillar, Shell, TetMesh, TriangleMesh, Valley
+from taichi_softbody.scene.shapes import (
+    Ball,
+    Bottle,
+    Box,
+    Floor,
+    MeshObstacle,
+    Octopus,
+    Pillar,
+    Shell,
+    TetMesh,
+    TriangleMesh,
+    Valley,
+)
 from taichi_softbody.scene.tasks import EscapeTask, PathTask, Reward, SwimTask
 
 __all__ = [
@@ -35,6 +48,8 @@ __all__ = [
     "Floor",
     "Material",
     "Medium",
+    "MeshBody",
+    "MeshObstacle",
     "Modulation",
     "Muscles",
     "Nerves",

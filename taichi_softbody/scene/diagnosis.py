@@ -2,6 +2,7 @@
 
 import difflib
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -15,7 +16,7 @@ _BOUNDS = {
     "greater_than": ("gt", "above {:g}"),
     "greater_than_equal": ("ge", "at least {:g}"),
     "less_than": ("lt", "below {:g}"),
-    "less_than_equal": ("le", "at most {:g}"),
+    "less_than_equal": ("le", "at most {:.10g}"),
 }
 _KINDS = {  # by the first word of pydantic's error type
     "float": "a number",
@@ -54,7 +55,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def _nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_folded = {choice.casefold(): choice for choice in choices}
-    matches = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    matches = difflib.get_close_matches(
+        unicodedata.normalize("NFKC", word[:100]).casefold(), by_folded, n=1, cutoff=cutoff
+    )
     return by_folded[matches[0]] if matches else None
 
 

@@ -1,5 +1,6 @@
 """The base class and the value types from which the scene schema is made."""
 
+import reprlib
 from numbers import Real
 from typing import Annotated, Any
 
@@ -25,7 +26,7 @@ class Section(BaseModel):
 def _plain_number(value: Any) -> Any:
     """Refuse what pydantic would quietly turn into a number, and unwrap NumPy's scalars."""
     if isinstance(value, bool | np.bool_ | str):
-        raise ValueError(f"should be a number, not {value!r}")
+        raise ValueError(f"should be a number, not {reprlib.repr(value)}")
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -70,7 +71,9 @@ def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
         array.flags.writeable = False
         return array
 
-    return PlainValidator(check), PlainSerializer(np.ndarray.tolist), WithJsonSchema({"type": "array"})
+    entry = {"type": "integer", "minimum": 0} if whole else {"type": "number"}
+    row = entry if columns is None else {"type": "array", "items": entry, "minItems": columns, "maxItems": columns}
+    return PlainValidator(check), PlainSerializer(np.ndarray.tolist), WithJsonSchema({"type": "array", "items": row})
 
 
 Points = Annotated[np.ndarray, *_table(np.float64, 3)]

@@ -9,6 +9,8 @@ from pydantic import ValidationError
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene.diagnosis import diagnose, suggest
+from taichi_softbody.scene.mesh_files import MeshShelf
+from taichi_softbody.scene.paths import is_mesh_file, locate
 from taichi_softbody.scene.schema import FORMAT, Scene
 from taichi_softbody.scene.source import Source
 from taichi_softbody.scene.yaml_file import read_yaml
@@ -20,14 +22,20 @@ def load_scene(path_or_name: str | os.PathLike[str]) -> Scene:
     Raises InputError, naming the file, the line and a fix.
     """
     path = _find(os.fspath(path_or_name))
-    data, source = read_yaml(path)
-    _check_format(data, source)
     try:
-        scene = Scene.model_validate(data)
+        data, source = read_yaml(path)
+        _check_format(data, source)
+    except InputError:
+        if not is_mesh_file(path):
+            raise
+        fix = f"name it in a scene file, as `body: {{shape: mesh, file: {path.name}}}`"
+        raise InputError(f"{path}: is a mesh, not a scene: {fix}") from None
+    try:
+        scene = Scene.model_validate(data, context=MeshShelf(path.resolve().parent))
     except ValidationError as error:
         raise diagnose(Scene, error, source) from None
     if scene.controller.policy is not None:
-        policy = path.resolve().parent / os.path.expanduser(scene.controller.policy)
+        policy = locate(scene.controller.policy, path.resolve().parent)
         scene = scene.model_copy(update={"controller": scene.controller.model_copy(update={"policy": policy})})
     scene._source = source
     return scene
@@ -53,8 +61,8 @@ def _find(name: str) -> Path:
         return shipped[name]
     if is_folder:
         raise InputError(f"{path}: is a folder: name a scene file, or one of {', '.join(sorted(shipped))}")
-    beside = sorted(str(file) for file in path.parent.glob("*.y*ml")) if os.path.isdir(path.parent) else []
-    near = [file for file in beside if Path(file).stem == path.stem]
+    beside = sorted(str(file) for file in path.parent.glob("*.[yY]*[mM][lL]")) if os.path.isdir(path.parent) else []
+    near = [file for file in beside if Path(file).stem.casefold() == path.stem.casefold()]
     fix = f"did you mean {near[0]!r}?" if near else suggest(path.stem, sorted(shipped))
     raise InputError(f"{name}: no such file or shipped scene: {fix}")
 

@@ -31,7 +31,10 @@ from taichi_softbody.scene.source import Source
 from taichi_softbody.scene.tasks import Task
 
 FORMAT = 1
+MAX_ACTUATORS = 1_000_000
+MAX_REPEATS = 100_000
 
+Repeats = Annotated[Count, Field(le=MAX_REPEATS)]
 SolverMethod = Literal["cholesky", "cg", "jacobi"]
 ExcitationModel = Literal["ap", "cpg", "shared", "independent"]
 
@@ -62,7 +65,7 @@ class Fibres(Section):
     actuator: Indices  # counted from the first actuator after the cords' segments
     direction: Points
     stiffness: Numbers
-    num_actuators: Count
+    num_actuators: Annotated[Count, Field(le=MAX_ACTUATORS)]
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -185,9 +188,9 @@ class Medium(Section):
 class Solver(Section):
     method: SolverMethod = "cholesky"
     control_rate: Positive = 30.0  # control steps per second
-    substeps: Count = 8  # implicit Euler steps per control step
-    iterations: Count = 4  # local-global iterations per implicit Euler step
-    inner_iterations: Count = 12  # of CG or Jacobi, per global solve
+    substeps: Repeats = 8  # implicit Euler steps per control step
+    iterations: Repeats = 4  # local-global iterations per implicit Euler step
+    inner_iterations: Repeats = 12  # of CG or Jacobi, per global solve
     damping: Annotated[Number, Field(gt=0, le=1)] = 0.9999  # scales velocities after each implicit Euler step
     contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
 

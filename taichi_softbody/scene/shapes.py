@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
 
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
@@ -28,6 +28,7 @@ from taichi_softbody.scene.fields import (
     Triangles,
     Vector,
 )
+from taichi_softbody.scene.mesh_files import MeshBody, MeshFile
 
 MAX_BOX_CELLS = 200_000
 _FLAT = 1e-12  # a volume or area this small, relative to the element's extent cubed or squared, is rounding error
@@ -112,7 +113,7 @@ class Shell(Section):
     vertices: Points
     tets: Tets | None = None  # wound either way
     triangles: Triangles  # the front of a sheet is the side from which its first triangle runs anticlockwise
-    thickness: Numbers  # in m: one for all, or one for each triangle
+    thickness: Annotated[Numbers, WithJsonSchema({"type": ["number", "array"]})]  # in m: for all, or each triangle
     bending_factor: Positive = 1.0  # on the rigidity of a plate of that thickness
     anchors: Indices | None = None
 
@@ -272,5 +273,12 @@ class TriangleMesh(Obstacle):
         return Surface(self.vertices, self.faces)
 
 
-BodyShape = Annotated[Animal | Box | Ball | TetMesh | Shell, Field(discriminator="shape")]
-ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh, Field(discriminator="shape")]
+class MeshObstacle(MeshFile, Obstacle):
+    """A file's surface as it is, holes and all."""
+
+    def build(self) -> Surface:
+        return Surface(self.upright_vertices(), self.held.triangles)
+
+
+BodyShape = Annotated[Animal | Box | Ball | TetMesh | Shell | MeshBody, Field(discriminator="shape")]
+ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

@@ -1,5 +1,6 @@
 """Where each value of a scene was written."""
 
+import reprlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -44,4 +45,8 @@ def keyed(keys: Keys, message: str) -> str:
 
 def key_path(keys: Keys) -> str:
     """As in `obstacles[0].position`."""
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{_brief(key)}" for key in keys).removeprefix(".")
+
+
+def _brief(key: str) -> str:
+    return key if len(key) <= 80 and key.isprintable() else reprlib.repr(key)

@@ -4,7 +4,6 @@ PyYAML only parses. Its own loaders follow YAML 1.1, in which `1e6` is text and 
 here by the 1.2 core schema. Keys are always text.
 """
 
-import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,10 +13,13 @@ import yaml
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene.source import Keys, Place, Source, located_error
+from taichi_softbody.scene.text_file import MAX_BYTES as MAX_BYTES
+from taichi_softbody.scene.text_file import read_text
 
-MAX_BYTES = 8_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 300_000  # with aliases expanded; a mesh of 40,000 tets fits
+MAX_SECTIONS = 10_000  # likewise; each is checked by code, which costs far more than a number does
+_CHARACTERS_PER_VALUE = 64  # long text counts as several values
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("null", "bool", "int", "float", "seq", "map")}
@@ -32,12 +34,11 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _PREFIXED_INTEGER = re.compile(r"0o[0-7]{1,30}|0x[0-9a-fA-F]{1,30}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
-_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 
 
 def read_yaml(path: Path) -> tuple[Any, Source]:
     """The file's one document, or None if it has none. Every failure is an InputError."""
-    text = _read_text(path)
+    text = read_text(path)
     try:
         value, place = _Builder(path, yaml.parse(text, Loader=_PARSER)).document()
     except yaml.MarkedYAMLError as error:
@@ -45,35 +46,14 @@ def read_yaml(path: Path) -> tuple[Any, Source]:
     return value, Source(path, place)
 
 
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}): check the path and its permissions") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_BYTES // 10**6} MB: build a scene this large in Python")
-    encoding = json.detect_encoding(data)  # YAML marks its encodings as JSON does
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: is cut off or is not {encoding.upper()} text: save it again as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")  # what older Windows editors write
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if found := _CONTROL_CHARACTER.search(text):
-        line = text.count("\n", 0, found.start()) + 1
-        message = f"has the control character {found[0]!r}: remove it, or check that this is a YAML text file"
-        raise located_error(path, line, (), message)
-    return text
-
-
 def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputError:
     lines = text.rstrip("\n").split("\n")
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
     opened = min(error.context_mark.line + 1, len(lines)) if error.context_mark else line
     context = error.context or ""
-    if "simple key" in context:
+    if lines[line - 1].startswith("```"):
+        fix = "remove the lines of backticks, which are Markdown's"
+    elif "simple key" in context:
         line, fix = opened, "write `key: value`, with a space after the colon"
     elif "quoted" in context and "escape" in (error.problem or ""):
         fix = "put text that has a backslash in single quotes"
@@ -92,6 +72,8 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
     text = event.value
     if event.tag in _TEXT_TAGS or (event.style and event.tag is None):
         return text
+    if text.startswith("\u2212") and _FLOAT.fullmatch(text[1:]):  # the minus sign of typeset text
+        text = "-" + text[1:]
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):
@@ -109,8 +91,8 @@ class _Builder:
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
         self._path = path
         self._events = events
-        self._anchors: dict[str, tuple[Any, Place, int, int]] = {}  # value, place, count of values, levels
-        self._count = 0
+        self._anchors: dict[str, tuple[Any, Place, int, int, int]] = {}  # value, place, values, sections, levels
+        self._count = self._sections = 0
         self._deepest = 0  # within the value being built
 
     def document(self) -> tuple[Any, Place]:
@@ -128,18 +110,21 @@ class _Builder:
                 raise self._error(
                     event, keys, f"*{event.anchor} is not defined yet: put &{event.anchor} on a value above"
                 )
-            value, place, count, levels = self._anchors[event.anchor]
-            self._charge(event, keys, count, levels)
+            value, place, count, sections, levels = self._anchors[event.anchor]
+            self._charge(event, keys, count, sections, levels)
             return value, place
         if event.tag is not None and event.tag not in _CORE_TAGS | _TEXT_TAGS:
             raise self._error(event, keys, f"the tag {event.tag} is not supported: remove it and write plain values")
-        count_before, deepest_before, self._deepest = self._count, self._deepest, 0
-        self._charge(event, keys, 1, 0)
+        count_before, sections_before, deepest_before, self._deepest = self._count, self._sections, self._deepest, 0
+        self._charge(event, keys, 1 + _length(event), isinstance(event, yaml.MappingStartEvent), 0)
         place = Place(_line(event), {})
         if isinstance(event, yaml.ScalarEvent):
             # Read as null, a bare `water:` would quietly mean no water.
             if _is_blank(event):
-                fix = "put a space after the colon" if ":" in str(keys[-1]) else "give one, or {} for the defaults"
+                unspaced = ":" in str(keys[-1])
+                fix = (
+                    "put a space after the colon" if unspaced else "give one, remove the key, or write {} for defaults"
+                )
                 raise self._error(event, keys, f"has no value: {fix}")
             value = _scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -147,7 +132,8 @@ class _Builder:
         else:
             value = self._mapping(keys, place)
         if event.anchor is not None:
-            self._anchors[event.anchor] = value, place, self._count - count_before, self._deepest - len(keys)
+            size = self._count - count_before, self._sections - sections_before, self._deepest - len(keys)
+            self._anchors[event.anchor] = value, place, *size
         self._deepest = max(self._deepest, deepest_before)
         return value, place
 
@@ -166,6 +152,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, keys, "a key should be a plain name: write `key: value`")
             key = event.value
+            self._count += _length(event)
             if key in entries:
                 raise self._error(event, (*keys, key), f"is already given on line {place.inside[key].line}: keep one")
             entries[key], inner = self._value(next(self._events), (*keys, key))
@@ -184,16 +171,18 @@ class _Builder:
                 entries.setdefault(key, value)
                 place.inside.setdefault(key, where.inside.get(index, where).inside.get(key, where))
 
-    def _charge(self, event: Any, keys: Keys, count: int, levels: int) -> None:
+    def _charge(self, event: Any, keys: Keys, count: int, sections: int, levels: int) -> None:
         self._count += count
+        self._sections += sections
         self._deepest = max(self._deepest, len(keys) + levels)
         if self._deepest > MAX_DEPTH:
             raise self._error(
                 event, keys[:3], f"is nested over {MAX_DEPTH} levels deep: check brackets and indentation"
             )
-        if self._count > MAX_VALUES:
-            message = f"the file has over {MAX_VALUES:,} values, aliases expanded: build a scene this large in Python"
-            raise self._error(event, keys, message)
+        if self._count > MAX_VALUES or self._sections > MAX_SECTIONS:
+            limit = f"{MAX_VALUES:,} values" if self._count > MAX_VALUES else f"{MAX_SECTIONS:,} sections"
+            fix = "move meshes to files of their own, or build a scene this large in Python"
+            raise self._error(event, keys, f"the file has over {limit}, aliases expanded: {fix}")
 
     def _error(self, event: Any, keys: Keys, message: str) -> InputError:
         return located_error(self._path, _line(event), keys, message)
@@ -201,6 +190,10 @@ class _Builder:
 
 def _line(event: Any) -> int:
     return event.start_mark.line + 1
+
+
+def _length(event: yaml.Event) -> int:
+    return len(event.value) // _CHARACTERS_PER_VALUE if isinstance(event, yaml.ScalarEvent) else 0
 
 
 def _is_blank(event: yaml.Event) -> bool:

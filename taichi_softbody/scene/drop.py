@@ -1,0 +1,149 @@
+"""The scene for a bare mesh: a passive body dropped on a floor, with a time step chosen to suit it."""
+
+import logging
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from taichi_softbody.errors import InputError
+from taichi_softbody.geometry.body import Body
+from taichi_softbody.geometry.topology import area_vectors, tet_volumes
+from taichi_softbody.meshes.holes import closed
+from taichi_softbody.scene.materials import Material
+from taichi_softbody.scene.mesh_files import MeshBody, MeshShelf, Up
+from taichi_softbody.scene.schema import Scene, Solver
+
+GRAVITY = 9.81
+FIRMNESS = 40.0  # the default modulus, over the pressure under a column of the body's length
+SHELL_FIRMNESS = 400.0
+THICKNESS = 0.02  # of an open surface's length
+MOST_SUBSTEPS = 64
+ITERATIONS = 8
+STEP_ERROR = 0.03  # the most that the time step adds to the distance fallen on landing
+DAMPING_ERROR = 0.02  # what the damping takes off it
+MOST_TRAVEL = 0.5  # body lengths in a step, on landing
+# How far sound travels in a step, in radii of gyration. The iterations resist a turn of the whole body as they would a
+# strain, and beyond the second of these it tips over in slow motion or not at all.
+EASY_REACH, MOST_REACH = 1.0, 3.0
+
+REST_SPEED = 0.005  # of the speed gained in falling one body length
+REST_SECONDS = 0.5  # or the time of that fall, if it is longer
+LONGEST_WAIT = 60  # times as long
+
+_log = logging.getLogger(__name__)
+
+
+def drop_scene(
+    file: str | os.PathLike[str],
+    *,
+    scale: float | None = None,
+    up: Up = "y",
+    rotation: tuple[float, float, float] = (0, 0, 0),
+    drop: float | None = None,
+    youngs_modulus: float | None = None,
+    poissons_ratio: float = 0.3,
+    fill_size: float | None = None,
+    thickness: float | None = None,
+) -> Scene:
+    """`drop` is the height of the lowest point, by default half the body's length. Raises InputError."""
+    try:
+        Material(youngs_modulus=1, poissons_ratio=poissons_ratio)  # refused before any slow filling
+        keys = {"scale": scale, "up": up, "rotation": rotation, "fill_size": fill_size, "thickness": thickness}
+        shape = _shape(Path(file), {key: value for key, value in keys.items() if value is not None})
+        body = shape.build()
+        length = float(np.ptp(shape.upright_vertices(), axis=0).max())
+        pressure = Material().density * GRAVITY * length
+        if youngs_modulus is None:
+            youngs_modulus = (SHELL_FIRMNESS if shape.thickness else FIRMNESS) * pressure
+        elif 0 < youngs_modulus < pressure / 2:
+            _log.warning("%s: is too soft to bear its own weight at this size, and will slump or flatten", file)
+        material = Material(youngs_modulus=youngs_modulus, poissons_ratio=poissons_ratio)
+        height = max(length / 2 if drop is None else drop, length / 100)  # clear of the contact gap
+        centre, radius = _centre_and_radius(body)
+        solver, share = _time_step(material, length, radius, height)
+        if share < 1:
+            message = "%s: simulating a Young's modulus of %.2g Pa, not %.2g: any stiffer, and it could not tip over"
+            _log.warning(message, file, share * youngs_modulus, youngs_modulus)
+        return Scene.model_validate(
+            {
+                "creature": {
+                    "body": shape,
+                    "position": (-centre[0], height - body.vertices[:, 1].min(), -centre[2]),
+                    "material": {"youngs_modulus": share * youngs_modulus, "poissons_ratio": poissons_ratio},
+                },
+                "obstacles": [{"shape": "floor", "size": 60 * length + 6 * height, "friction": 0.6}],
+                "solver": solver,
+                "camera": {"distance": 3, "elevation": 20},
+            }
+        )
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = "".join(f"{key}: " for key in fault["loc"][-1:])
+        raise InputError(place + fault["msg"].removeprefix("Value error, ")) from None
+
+
+class RestWatch:
+    """Tells when a dropped body has stopped, or has had long enough."""
+
+    def __init__(self, positions: np.ndarray, body_length: float) -> None:
+        self._speed = REST_SPEED * math.sqrt(2 * GRAVITY * body_length)
+        self._needed = max(REST_SECONDS, math.sqrt(2 * body_length / GRAVITY))
+        self._fall = math.sqrt(2 * positions[:, 1].min() / GRAVITY)
+        self._positions, self._time, self._last_moved = positions, 0.0, 0.0
+
+    def see(self, positions: np.ndarray, time: float) -> None:
+        moved = math.sqrt(((positions - self._positions) ** 2).sum(axis=1).mean())
+        if moved > self._speed * (time - self._time):
+            self._last_moved = time
+        self._positions, self._time = positions, time
+
+    @property
+    def at_rest(self) -> bool:
+        return self._time - self._last_moved >= self._needed
+
+    @property
+    def finished(self) -> bool:
+        return self.at_rest or self._time >= self._fall + LONGEST_WAIT * self._needed
+
+    @property
+    def summary(self) -> str:
+        return f"It came to rest at {self._last_moved:.1f} s." if self.at_rest else "It has not come to rest yet."
+
+
+def _shape(file: Path, keys: dict[str, Any]) -> MeshBody:
+    shelf = MeshShelf()
+    mesh = shelf.read(file)
+    if not (mesh.is_solid or keys.keys() & {"thickness", "fill_size"} or closed(mesh)):
+        keys = keys | {"thickness": THICKNESS * float(np.ptp(mesh.vertices, axis=0).max()) * keys.get("scale", 1)}
+        shelf.say(mesh, f"is open, so it is used as a shell {keys['thickness']:.2g} m thick")
+    return MeshBody.model_validate({"file": file, **keys}, context=shelf)
+
+
+def _centre_and_radius(body: Body) -> tuple[np.ndarray, float]:
+    """The centre of mass, and the middle one of the three radii of gyration."""
+    if len(body.tets):
+        cells, sizes = body.tets, tet_volumes(body.vertices, body.tets)
+    else:
+        cells, sizes = body.triangles, np.linalg.norm(area_vectors(body.vertices, body.triangles), axis=1)
+    masses = np.bincount(cells.ravel(), sizes.repeat(cells.shape[1]))
+    spreads = np.linalg.eigvalsh(np.cov(body.vertices.T, aweights=masses, bias=True))
+    return np.average(body.vertices, axis=0, weights=masses), math.sqrt(spreads[0] + spreads[2])
+
+
+def _time_step(material: Material, length: float, radius: float, height: float) -> tuple[Solver, float]:
+    """The settings, and the share of the material's stiffness that they can handle.
+
+    The step is as long as it may be, because a long step damps the wobble, which nothing else does quickly.
+    """
+    rate = Solver().control_rate
+    fall = math.sqrt(2 * max(height, length / 2) / GRAVITY)
+    sound = math.sqrt((material.stiffness + material.volume_stiffness) / material.density)
+    step = min(STEP_ERROR * fall, MOST_TRAVEL * length / (GRAVITY * fall), EASY_REACH * radius / sound)
+    substeps = math.ceil(min(1 / (rate * step), MOST_SUBSTEPS))
+    step = 1 / (rate * substeps)
+    solver = Solver(substeps=substeps, iterations=ITERATIONS, damping=math.exp(-3 * DAMPING_ERROR * step / fall))
+    return solver, min((MOST_REACH * radius / (sound * step)) ** 2, 1)
