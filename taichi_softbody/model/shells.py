@@ -61,7 +61,8 @@ def hinge_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuators:
     same_way = faces.ravel()[sides[:, 1]] == corners[:, 0]
     gains = np.column_stack([np.ones(len(k)), np.where(same_way, -1, 1)]) * opening[:, None] / 2
     drive = _bending_drive(x, wings * gains[..., None], owners, fibres, (len(faces), num_actuators))
-    greatest = (np.abs(target) + np.minimum(abs(drive).sum(axis=1), shells.SHARPEST))[:, None, None]
+    swing = (abs(drive).sum(axis=1) + np.abs(drive.sum(axis=1))) / 2  # with all the fibres of one sign excited
+    greatest = (np.abs(target) + np.minimum(swing, shells.SHARPEST))[:, None, None]
     stiffness = (1 + greatest) * _outer(bend) + TURNING * greatest * (_outer(along) + _outer(across))
     constants = np.column_stack([bend[:, 1:], along[:, 1], across[:, 1:], k, target])
     return ElementSet(shells.hinge, corners, constants, drive=drive, stiffness=k[:, None, None] * stiffness)

@@ -5,8 +5,15 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from taichi_softbody.geometry.body import Body
+from taichi_softbody.geometry.cuttlefish import make_cuttlefish
+from taichi_softbody.geometry.eels import LAMPREY, RIBBON_EEL, make_eel
 from taichi_softbody.geometry.octopus import make_octopus
+from taichi_softbody.geometry.starfish import make_starfish
+from taichi_softbody.geometry.stingray import make_stingray
 from taichi_softbody.scene.fields import Count, Number, Positive, Section
+
+# The share of its stiffness that a part keeps at its end. A thin, stiff end would need many more iterations.
+Firmness = Annotated[Number, Field(gt=0, le=1)]
 
 
 class Octopus(Section):
@@ -21,8 +28,7 @@ class Octopus(Section):
     spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
     curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
     arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
-    # Arms soften towards the tip, to this share of their stiffness. A thin, stiff tip would need many more iterations.
-    tip_firmness: Annotated[Number, Field(gt=0, le=1)] = 0.12
+    tip_firmness: Firmness = 0.12
 
     @model_validator(mode="after")
     def _in_proportion(self) -> Self:
@@ -44,4 +50,64 @@ class Octopus(Section):
         return make_octopus(**self.model_dump(exclude={"shape"}))
 
 
-Animal: TypeAlias = Octopus
+class Lamprey(Section):
+    """Its regions are trunk and fins."""
+
+    shape: Literal["lamprey"] = "lamprey"
+    length: Positive = 1.0
+    layers: Annotated[Count, Field(ge=20, le=200)] = 44  # of elements along it
+    tail_firmness: Firmness = 0.5
+
+    def build(self) -> Body:
+        return make_eel(LAMPREY, **self.model_dump(exclude={"shape"}))
+
+
+class Eel(Section):
+    """A ribbon eel. Its regions are trunk and fins."""
+
+    shape: Literal["eel"] = "eel"
+    length: Positive = 1.5
+    layers: Annotated[Count, Field(ge=20, le=200)] = 44  # of elements along it
+    tail_firmness: Firmness = 0.5
+
+    def build(self) -> Body:
+        return make_eel(RIBBON_EEL, **self.model_dump(exclude={"shape"}))
+
+
+class Starfish(Section):
+    """Its regions are disc and arms."""
+
+    shape: Literal["starfish"] = "starfish"
+    arm_length: Positive = 0.35  # from the centre
+    arm_layers: Annotated[Count, Field(ge=4, le=40)] = 11  # of elements along each arm
+    tip_firmness: Firmness = 0.3
+
+    def build(self) -> Body:
+        return make_starfish(**self.model_dump(exclude={"shape"}))
+
+
+class Stingray(Section):
+    """All shell. Its regions are trunk and fins."""
+
+    shape: Literal["stingray"] = "stingray"
+    length: Positive = 1.0  # with the tail
+    rows: Annotated[Count, Field(ge=16, le=150)] = 38  # of triangles, from snout to tail
+    curvature: Positive = 20.0  # of the fins' cords, in 1 / body length
+
+    def build(self) -> Body:
+        return make_stingray(**self.model_dump(exclude={"shape"}))
+
+
+class Cuttlefish(Section):
+    """Swims mantle first along +x. Its regions are trunk, arms and fins."""
+
+    shape: Literal["cuttlefish"] = "cuttlefish"
+    length: Positive = 0.8  # with the arms
+    curvature: Positive = 55.0  # of the fins' cords, in 1 / body length
+    tip_firmness: Firmness = 0.3
+
+    def build(self) -> Body:
+        return make_cuttlefish(**self.model_dump(exclude={"shape"}))
+
+
+Animal: TypeAlias = Octopus | Lamprey | Eel | Starfish | Stingray | Cuttlefish
