@@ -6,6 +6,7 @@ SCENES = {
     "SoftBody/OctopusSwim-v0": "octopus_swim",
     "SoftBody/OctopusBottle-v0": "octopus_bottle",
     "SoftBody/OctopusValley-v0": "octopus_valley",
+    "SoftBody/LampreySwim-v0": "lamprey_swim",
 }
 
 

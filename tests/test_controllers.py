@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from controllers import trial
+from controllers import ON_COURSE, trial
 
 from taichi_softbody import load_scene
 from taichi_softbody.agents.policy import load_policy
@@ -36,10 +36,18 @@ def test_octopus_gets_through_touching_but_never_crossing(name):
     assert result.crossings == 0
 
 
+@pytest.mark.parametrize(("animal", "distance"), [("lamprey", 4)])
+def test_animal_turns_a_right_angle_and_still_covers_its_distance(animal, distance):
+    result = trial(f"{animal}-turn", EPISODES)
+    assert (result.misses <= ON_COURSE).mean() >= 0.8
+    assert result.distances.min() >= distance
+    assert result.jitter < 0.2
+
+
 @pytest.mark.parametrize("name", shipped_scenes())
 def test_policy_records_the_command_that_made_it(name):
     record = load_policy(load_scene(name).controller.policy).record
-    assert record["command"].startswith("python -m taichi_softbody.train octopus_")
+    assert record["command"].startswith(f"python -m taichi_softbody.train {name.split('_')[0]}_")
     assert record["steps"] > 0
     assert (record["init"] is not None) == (name == "octopus_bottle")
 

@@ -209,6 +209,14 @@ def test_swim_succeeds_within_20_degrees_and_25_percent_and_fails_when_lost():
     assert failure.tolist() == [False] * 5 + [True]
 
 
+def test_turn_limits_the_targets_angle_from_the_scenes_heading():
+    envs = SoftBodyVectorEnv(edited("octopus_swim", creature={"rotation": (0, 0, 90)}, task={"turn": (60, 90)}), 64)
+    envs.reset(seed=0)
+    x, ahead, z = (envs.episodes.targets / np.linalg.norm(envs.episodes.targets, axis=1, keepdims=True)).T
+    assert 0 < ahead.min() < 0.1 < 0.4 < ahead.max() < 0.5
+    assert max(x.min(), z.min()) < -0.8 < 0.8 < min(x.max(), z.max())
+
+
 def test_bottle_starts_are_varied_and_wholly_inside_a_neck_narrower_than_the_mantle():
     envs = SoftBodyVectorEnv("octopus_bottle", 32)
     envs.reset(seed=0)
