@@ -180,7 +180,8 @@ def test_limits_hold(save):
     doubling = "a0: &a0 [0]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(28))
     assert "aliases expanded" in refusal(save(doubling))
     assert "values, aliases expanded" in refusal(save(f"a: &a {'x' * 100_000}\nb: [{'*a,' * 1000}]"))
-    assert "sections, aliases expanded" in refusal(save(f"a: &a {{shape: valley}}\nb: [{'*a,' * 10_000}]"))
+    assert "keys, aliases expanded" in refusal(save(f"a: &a {{shape: valley}}\nb: [{'*a,' * 15_000}]"))
+    assert "use at most 10,000" in refusal(save(HEAD + f"obstacles: [{'0,' * 10_001}]"))
     assert len(refusal(save(HEAD + f"? {'x' * 100_000}\n: 1"))) < 1000
 
 

@@ -76,14 +76,14 @@ def _kind(name: bytes) -> CellKind | None:
 
 
 def _nodes(rows: bytes) -> np.ndarray:
-    checked_count(rows.count(b"\n") // 2, "vertices")
+    checked_count(rows.strip().count(b"\n"), "vertices")
     found = list(lines(rows))
     columns = 3 if found and len(found[0].split()) == 3 else 4  # a planar model gives no z
     return np.pad(table(found, checked_count(len(found), "vertices"), columns), ((0, 0), (0, 4 - columns)))
 
 
 def _elements(rows: bytes, kind: CellKind) -> np.ndarray:
-    checked_count(rows.count(b"\n") // 2, "elements")  # one may take two lines
+    checked_count(rows.strip().count(b"\n") // (1 + kind.nodes // 8), "elements")  # a long one takes several lines
     values = whole(all_numbers(rows))
     if len(values) % (1 + kind.nodes):
         raise MeshError(f"has an element without its {kind.nodes} nodes: the file is cut off or damaged")

@@ -16,6 +16,7 @@ def read_obj(data: bytes) -> RawMesh:
     checked_count(max(text.count(b"\nf "), text.count(b"\nt ")), "elements")
     rows: dict[bytes, list[bytes]] = {b"v": [], b"f": [], b"t": []}
     seen: dict[bytes, list[int]] = {b"f": [], b"t": []}  # the vertices above each, from which negative indices count
+    face_sizes, triangles = [], 0
     for line in lines(uncommented(text).replace(b"\\\n", b" ")):
         key = line[:2].rstrip().lower()
         if key in rows:
@@ -23,6 +24,9 @@ def read_obj(data: bytes) -> RawMesh:
             checked_count(len(rows[key]), "vertices" if key == b"v" else "elements")
             if key in seen:
                 seen[key].append(len(rows[b"v"]))
+            if key == b"f":
+                face_sizes.append(len(line.split()) - 1)
+                triangles = checked_count(triangles + max(face_sizes[-1] - 2, 0), "triangles")
     if not rows[b"v"]:
         raise not_a("an OBJ")
     vertices = table(rows[b"v"], len(rows[b"v"]), 3)
@@ -31,7 +35,7 @@ def read_obj(data: bytes) -> RawMesh:
         # SoftCon counts from 0, against OBJ's custom. Other programs that write `t` lines count from 1.
         first = int(tets.min() > 0 and (tets.max() >= len(vertices) or not _faces_name_zero(rows[b"f"])))
         return RawMesh(vertices, first, solids=[_from_zero(tets, np.array(seen[b"t"])[:, None], first)])
-    sizes = np.array([len(row.split()) for row in rows[b"f"]], int)
+    sizes = np.array(face_sizes, int)
     if len(sizes) and sizes[-1] < 3 and not text.endswith(b"\n"):
         raise MeshError(f"is cut off in the face {shown(rows[b'f'][-1])}: copy or export it again")
     raw = RawMesh(vertices, first_index=1)

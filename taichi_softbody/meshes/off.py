@@ -19,12 +19,13 @@ def read_off(data: bytes) -> RawMesh:
     vertices, faces = whole(table(rows, 1, 2))[0].tolist()
     checked_count(faces, "faces")
     raw = RawMesh(table(rows, checked_count(vertices, "vertices"), 3))
-    sizes, corners = [], []
+    sizes, corners, triangles = [], [], 0
     for row in islice(rows, faces):
         size, *words = row.split()
         if not (size.isdigit() and len(size) < 9 and int(size) <= len(words)):
             raise MeshError(f"{shown(row)} is not a whole face: the file is cut off or damaged", row)
         sizes.append(int(size))
+        triangles = checked_count(triangles + max(sizes[-1] - 2, 0), "triangles")
         corners.append(b" ".join(words[: sizes[-1]]))
     if len(sizes) < faces:
         raise MeshError(CUT_OFF)

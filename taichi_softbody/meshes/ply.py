@@ -50,6 +50,7 @@ def read_ply(data: bytes) -> RawMesh:
         raise MeshError("has no vertices with x, y and z: export it again")
     raw = RawMesh(np.column_stack([vertex[axis][0] for axis in (b"x", b"y", b"z")]).astype(float))
     if corners := face.get(b"vertex_indices") or face.get(b"vertex_index"):
+        checked_count(np.maximum(corners[1] - 2, 0).sum(), "triangles")
         raw.add_polygons(whole(corners[0]), corners[1])
     return raw
 

@@ -24,6 +24,7 @@ _TYPES = {
     b"vtktypeint32": "i4",
     b"vtktypeint64": "i8",
 }
+_MOST_PER_CELL = 11  # numbers, for a second-order tet; a larger cell counts as several
 _POLYGON_DATA = {b"POLYGONS": POLYGON, b"TRIANGLE_STRIPS": STRIP}
 
 
@@ -60,6 +61,7 @@ def _type(name: bytes) -> str:
 
 def _cells(cursor: Cursor, count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
     """The nodes and their offsets. Version 5 stores those two, and earlier ones put each cell's size before it."""
+    checked_count(length // _MOST_PER_CELL, "cells")
     if array := _ARRAY.match(cursor.data, cursor.at):
         cursor.at = array.end()
         offsets = cursor.integers(count, _type(array[1]))

@@ -16,6 +16,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
+MAX_ENTRIES = 10_000  # of a list of sections
+
 
 class Section(BaseModel):
     """A part of a scene: checked when made, and frozen."""
@@ -38,6 +40,16 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
 Vector = tuple[Number, Number, Number]
 Colour = tuple[Fraction, Fraction, Fraction]
+
+
+def _not_too_many(entries: Any) -> Any:
+    """Before the entries are checked, because each wrong one costs a report."""
+    if isinstance(entries, list | tuple) and len(entries) > MAX_ENTRIES:
+        raise ValueError(f"has {len(entries):,} entries: use at most {MAX_ENTRIES:,}")
+    return entries
+
+
+Limited = BeforeValidator(_not_too_many)
 
 
 def _array_of_numbers(value: Any) -> np.ndarray:

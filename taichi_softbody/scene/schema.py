@@ -16,6 +16,7 @@ from taichi_softbody.scene.fields import (
     Curve,
     Fraction,
     Indices,
+    Limited,
     NonNegative,
     Number,
     Numbers,
@@ -83,7 +84,7 @@ class Muscles(Section):
     stiffness: Positive = 5.0e5  # k_m, in Pa
     strength: dict[str, NonNegative] = Field(default_factory=dict)  # factors on the stiffness, by cord name or group
     falloff: NonNegative = 1.0  # an element at the edge of a cord's reach gets exp(-falloff) of its excitation
-    cords: tuple[Cord, ...] = ()  # after those that the body's generator gives
+    cords: Annotated[tuple[Cord, ...], Limited] = ()  # after those that the body's generator gives
     fibres: Fibres | None = None
 
 
@@ -213,8 +214,8 @@ class Scene(Section):
     creature: Creature
     nerves: Nerves = Nerves()
     medium: Medium = Medium()
-    obstacles: tuple[ObstacleShape, ...] = ()
-    props: tuple[Prop, ...] = ()
+    obstacles: Annotated[tuple[ObstacleShape, ...], Limited] = ()
+    props: Annotated[tuple[Prop, ...], Limited] = ()
     solver: Solver = Solver()
     task: Task | None = None
     controller: Controller = Controller()

@@ -18,7 +18,9 @@ from taichi_softbody.scene.text_file import read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 300_000  # with aliases expanded; a mesh of 40,000 tets fits
-MAX_SECTIONS = 10_000  # likewise; each is checked by code, which costs far more than a number does
+MAX_KEYS = (
+    30_000  # likewise, with one more for each section; each is checked by code, which costs far more than a number does
+)
 _CHARACTERS_PER_VALUE = 64  # long text counts as several values
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -91,13 +93,15 @@ class _Builder:
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
         self._path = path
         self._events = events
-        self._anchors: dict[str, tuple[Any, Place, int, int, int]] = {}  # value, place, values, sections, levels
-        self._count = self._sections = 0
+        self._anchors: dict[str, tuple[Any, Place, int, int, int]] = {}  # value, place, values, keys, levels
+        self._count = self._keys = 0
         self._deepest = 0  # within the value being built
 
     def document(self) -> tuple[Any, Place]:
         found: tuple[Any, Place] | None = None
         for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                self._charge(event, (), 0, 1, 0)
             if isinstance(event, yaml.NodeEvent) and not _is_blank(event):
                 if found is not None:
                     raise self._error(event, (), "a second document starts here: remove the `---` above it")
@@ -110,12 +114,12 @@ class _Builder:
                 raise self._error(
                     event, keys, f"*{event.anchor} is not defined yet: put &{event.anchor} on a value above"
                 )
-            value, place, count, sections, levels = self._anchors[event.anchor]
-            self._charge(event, keys, count, sections, levels)
+            value, place, count, named, levels = self._anchors[event.anchor]
+            self._charge(event, keys, count, named, levels)
             return value, place
         if event.tag is not None and event.tag not in _CORE_TAGS | _TEXT_TAGS:
             raise self._error(event, keys, f"the tag {event.tag} is not supported: remove it and write plain values")
-        count_before, sections_before, deepest_before, self._deepest = self._count, self._sections, self._deepest, 0
+        count_before, keys_before, deepest_before, self._deepest = self._count, self._keys, self._deepest, 0
         self._charge(event, keys, 1 + _length(event), isinstance(event, yaml.MappingStartEvent), 0)
         place = Place(_line(event), {})
         if isinstance(event, yaml.ScalarEvent):
@@ -132,7 +136,7 @@ class _Builder:
         else:
             value = self._mapping(keys, place)
         if event.anchor is not None:
-            size = self._count - count_before, self._sections - sections_before, self._deepest - len(keys)
+            size = self._count - count_before, self._keys - keys_before, self._deepest - len(keys)
             self._anchors[event.anchor] = value, place, *size
         self._deepest = max(self._deepest, deepest_before)
         return value, place
@@ -152,7 +156,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, keys, "a key should be a plain name: write `key: value`")
             key = event.value
-            self._count += _length(event)
+            self._charge(event, keys, _length(event), 1, 0)
             if key in entries:
                 raise self._error(event, (*keys, key), f"is already given on line {place.inside[key].line}: keep one")
             entries[key], inner = self._value(next(self._events), (*keys, key))
@@ -171,16 +175,16 @@ class _Builder:
                 entries.setdefault(key, value)
                 place.inside.setdefault(key, where.inside.get(index, where).inside.get(key, where))
 
-    def _charge(self, event: Any, keys: Keys, count: int, sections: int, levels: int) -> None:
+    def _charge(self, event: Any, keys: Keys, count: int, named: int, levels: int) -> None:
         self._count += count
-        self._sections += sections
+        self._keys += named
         self._deepest = max(self._deepest, len(keys) + levels)
         if self._deepest > MAX_DEPTH:
             raise self._error(
                 event, keys[:3], f"is nested over {MAX_DEPTH} levels deep: check brackets and indentation"
             )
-        if self._count > MAX_VALUES or self._sections > MAX_SECTIONS:
-            limit = f"{MAX_VALUES:,} values" if self._count > MAX_VALUES else f"{MAX_SECTIONS:,} sections"
+        if self._count > MAX_VALUES or self._keys > MAX_KEYS:
+            limit = f"{MAX_VALUES:,} values" if self._count > MAX_VALUES else f"{MAX_KEYS:,} keys"
             fix = "move meshes to files of their own, or build a scene this large in Python"
             raise self._error(event, keys, f"the file has over {limit}, aliases expanded: {fix}")
 
