@@ -7,6 +7,7 @@ SCENES = {
     "SoftBody/OctopusBottle-v0": "octopus_bottle",
     "SoftBody/OctopusValley-v0": "octopus_valley",
     "SoftBody/LampreySwim-v0": "lamprey_swim",
+    "SoftBody/StarfishSwim-v0": "starfish_swim",
 }
 
 
