@@ -135,8 +135,8 @@ def test_a_tilted_mesh_falls_freely_tips_over_and_rests(tmp_path, length, modulu
         watch.see(sim.positions[0], time := sim.time[0])
         assert sim.positions[0, :, 1].min() > 0
         if 0.5 * height < (fallen := GRAVITY * time**2 / 2) < 0.85 * height:
-            # Implicit Euler adds up to 4% this far into the fall, and the damping takes off up to 2%.
-            assert start - centre(sim)[0, 1] == pytest.approx(fallen, rel=0.03)
+            # This far into the fall, implicit Euler adds up to 8.5%, of which the damping takes off half.
+            assert start - centre(sim)[0, 1] == pytest.approx(fallen, rel=0.045)
     assert watch.at_rest
     on_floor = sim.positions[0, :, 1] < 3 * sim.model.contact_gap
     assert on_floor.sum() >= 4  # a whole face: an edge has three vertices at most

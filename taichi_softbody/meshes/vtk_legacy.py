@@ -68,7 +68,8 @@ def _cells(cursor: Cursor, count: int, length: int) -> tuple[np.ndarray, np.ndar
         if not (array := cursor.find(_ARRAY)):
             raise MeshError(CUT_OFF)
         return cursor.integers(length, _type(array[1])), offsets
-    values, heads, at = cursor.integers(length), [], 0
+    values, at = cursor.integers(length), 0
+    heads: list[int] = []
     while len(heads) < count and at < length and (size := values.item(at)) >= 0:
         heads.append(at)
         at += 1 + size

@@ -23,8 +23,10 @@ SHELL_FIRMNESS = 400.0
 THICKNESS = 0.02  # of an open surface's length
 MOST_SUBSTEPS = 64
 ITERATIONS = 8
+SLENDER_ITERATIONS = 24  # for a stiff rod, whose roll is far slower to converge than its tipping
 STEP_ERROR = 0.03  # the most that the time step adds to the distance fallen on landing
-DAMPING_ERROR = 0.02  # what the damping takes off it
+SLUMPED_STEP_ERROR = 0.06  # a body that collapses flutters for ever unless the step is long
+DAMPING_ERROR = 0.02  # the least that the damping takes off that distance; it also makes up for the step
 MOST_TRAVEL = 0.5  # body lengths in a step, on landing
 # How far sound travels in a step, in radii of gyration. The iterations resist a turn of the whole body as they would a
 # strain, and beyond the second of these it tips over in slow motion or not at all.
@@ -59,12 +61,12 @@ def drop_scene(
         pressure = Material().density * GRAVITY * length
         if youngs_modulus is None:
             youngs_modulus = (SHELL_FIRMNESS if shape.thickness else FIRMNESS) * pressure
-        elif 0 < youngs_modulus < pressure / 2:
+        if slumps := 0 < youngs_modulus < pressure / 2:
             _log.warning("%s: is too soft to bear its own weight at this size, and will slump or flatten", file)
         material = Material(youngs_modulus=youngs_modulus, poissons_ratio=poissons_ratio)
         height = max(length / 2 if drop is None else drop, length / 100)  # clear of the contact gap
-        centre, radius = _centre_and_radius(body)
-        solver, share = _time_step(material, length, radius, height)
+        centre, radii = _centre_and_radii(body)
+        solver, share = _time_step(material, length, radii, height, SLUMPED_STEP_ERROR if slumps else STEP_ERROR)
         if share < 1:
             message = "%s: simulating a Young's modulus of %.2g Pa, not %.2g: any stiffer, and it could not tip over"
             _log.warning(message, file, share * youngs_modulus, youngs_modulus)
@@ -93,17 +95,17 @@ class RestWatch:
         self._speed = REST_SPEED * math.sqrt(2 * GRAVITY * body_length)
         self._needed = max(REST_SECONDS, math.sqrt(2 * body_length / GRAVITY))
         self._fall = math.sqrt(2 * positions[:, 1].min() / GRAVITY)
-        self._positions, self._time, self._last_moved = positions, 0.0, 0.0
+        self._positions, self._time, self.last_moved = positions, 0.0, 0.0
 
     def see(self, positions: np.ndarray, time: float) -> None:
         moved = math.sqrt(((positions - self._positions) ** 2).sum(axis=1).mean())
         if moved > self._speed * (time - self._time):
-            self._last_moved = time
+            self.last_moved = time
         self._positions, self._time = positions, time
 
     @property
     def at_rest(self) -> bool:
-        return self._time - self._last_moved >= self._needed
+        return self._time - self.last_moved >= self._needed
 
     @property
     def finished(self) -> bool:
@@ -111,7 +113,7 @@ class RestWatch:
 
     @property
     def summary(self) -> str:
-        return f"It came to rest at {self._last_moved:.1f} s." if self.at_rest else "It has not come to rest yet."
+        return f"It came to rest at {self.last_moved:.1f} s." if self.at_rest else "It has not come to rest yet."
 
 
 def _shape(file: Path, keys: dict[str, Any]) -> MeshBody:
@@ -123,18 +125,20 @@ def _shape(file: Path, keys: dict[str, Any]) -> MeshBody:
     return MeshBody.model_validate({"file": file, **keys}, context=shelf)
 
 
-def _centre_and_radius(body: Body) -> tuple[np.ndarray, float]:
-    """The centre of mass, and the middle one of the three radii of gyration."""
+def _centre_and_radii(body: Body) -> tuple[np.ndarray, np.ndarray]:
+    """The centre of mass, and the three radii of gyration, the least first."""
     if len(body.tets):
         cells, sizes = body.tets, tet_volumes(body.vertices, body.tets)
     else:
         cells, sizes = body.triangles, np.linalg.norm(area_vectors(body.vertices, body.triangles), axis=1)
     masses = np.bincount(cells.ravel(), sizes.repeat(cells.shape[1]))
     spreads = np.linalg.eigvalsh(np.cov(body.vertices.T, aweights=masses, bias=True))
-    return np.average(body.vertices, axis=0, weights=masses), math.sqrt(spreads[0] + spreads[2])
+    return np.average(body.vertices, axis=0, weights=masses), np.sqrt(spreads.sum() - spreads[::-1])
 
 
-def _time_step(material: Material, length: float, radius: float, height: float) -> tuple[Solver, float]:
+def _time_step(
+    material: Material, length: float, radii: np.ndarray, height: float, error: float
+) -> tuple[Solver, float]:
     """The settings, and the share of the material's stiffness that they can handle.
 
     The step is as long as it may be, because a long step damps the wobble, which nothing else does quickly.
@@ -142,8 +146,13 @@ def _time_step(material: Material, length: float, radius: float, height: float) 
     rate = Solver().control_rate
     fall = math.sqrt(2 * max(height, length / 2) / GRAVITY)
     sound = math.sqrt((material.stiffness + material.volume_stiffness) / material.density)
-    step = min(STEP_ERROR * fall, MOST_TRAVEL * length / (GRAVITY * fall), EASY_REACH * radius / sound)
+    step = min(error * fall, MOST_TRAVEL * length / (GRAVITY * fall), EASY_REACH * radii[1] / sound)
     substeps = math.ceil(min(1 / (rate * step), MOST_SUBSTEPS))
     step = 1 / (rate * substeps)
-    solver = Solver(substeps=substeps, iterations=ITERATIONS, damping=math.exp(-3 * DAMPING_ERROR * step / fall))
-    return solver, min((MOST_REACH * radius / (sound * step)) ** 2, 1)
+    reach = min(sound * step, MOST_REACH * radii[1])
+    solver = Solver(
+        substeps=substeps,
+        iterations=SLENDER_ITERATIONS if reach > 4 * MOST_REACH * radii[0] else ITERATIONS,
+        damping=math.exp(-3 * max(DAMPING_ERROR, step / fall) * step / fall),
+    )
+    return solver, float(reach / (sound * step)) ** 2
