@@ -15,11 +15,29 @@ import taichi as ti
 
 from taichi_softbody.errors import InputError, RunError
 
-__all__ = ["ARCHS", "at", "available_cores", "check_arch", "explicit_vectors", "forked", "macro", "start", "ti"]
+__all__ = [
+    "ARCHS",
+    "at",
+    "available_cores",
+    "check_arch",
+    "explicit_vectors",
+    "forked",
+    "macro",
+    "on_gpu",
+    "running",
+    "start",
+    "ti",
+]
 
-ARCHS = ("cpu",)
+_GPUS = {  # in the order in which "gpu" tries them, with what each needs
+    "cuda": "an NVIDIA GPU and its driver",
+    "metal": "macOS",
+    "vulkan": "a Vulkan driver (on Debian or Ubuntu, mesa-vulkan-drivers)",
+}
+ARCHS = ("cpu", *_GPUS, "gpu")
 
 _started_in: int | None = None  # the process that called ti.init
+_running: str | None = None
 
 
 def macro(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,7 +69,28 @@ def available_cores() -> int:
 
 def check_arch(arch: str) -> None:
     if arch not in ARCHS:
-        raise InputError(f"arch {arch!r} is not available: the solver runs on the CPU only. Use 'cpu'.")
+        raise InputError(f"arch {arch!r} does not exist. Use 'cpu', 'gpu', 'cuda', 'vulkan' or 'metal'.")
+
+
+def running() -> str | None:
+    """The back end on which Taichi has started, if it has."""
+    return _running
+
+
+def on_gpu() -> bool:
+    return _running in _GPUS
+
+
+def _present(arch: str) -> str:
+    """The back end itself, or for "gpu" the first that this machine has."""
+    if arch == "cpu":
+        return arch
+    ti.set_logging_level(ti.ERROR)
+    for name in _GPUS if arch == "gpu" else [arch]:
+        if ti.lang.misc.is_arch_supported(getattr(ti, name)):
+            return name
+    needs = _GPUS.get(arch) or "CUDA, Metal or Vulkan"
+    raise InputError(f"arch {arch!r} is not available on this machine: it needs {needs}. Use 'cpu' instead.")
 
 
 def forked() -> bool:
@@ -75,10 +114,19 @@ def _spreading_new_threads() -> Iterator[None]:
                 os.sched_setaffinity(int(worker), {core})
 
 
-def start(arch: str = "cpu", *, threaded: bool = True) -> None:
-    """Start Taichi, once per process: a second ti.init would invalidate every live array."""
-    global _started_in
+def start(arch: str | None = None, *, threaded: bool = True) -> None:
+    """Start Taichi, once per process: a second ti.init would invalidate every live array.
+
+    With no `arch`, whatever is running will do, or else the CPU.
+    """
+    global _started_in, _running
+    arch = arch or _running or "cpu"
     check_arch(arch)
+    if _running and arch != _running and not (arch == "gpu" and on_gpu()):
+        raise InputError(
+            f"arch {_present(arch)!r} cannot start, because this process already runs Taichi on {_running!r}. "
+            f"Use {_running!r}, or a new process. For a GPU, make its simulation before any other step or drawing."
+        )
     if forked() and threaded:
         raise RunError(
             "This process was forked after Taichi had started, so it can neither draw nor use several threads. "
@@ -86,16 +134,21 @@ def start(arch: str = "cpu", *, threaded: bool = True) -> None:
         )
     if _started_in is not None:
         return
-    with _spreading_new_threads(), contextlib.redirect_stdout(io.StringIO()):  # ti.init prints a banner
+    name = _present(arch)
+    os.environ.pop("TI_ARCH", None)  # it would overrule the choice
+    pinning = _spreading_new_threads() if name == "cpu" else contextlib.nullcontext()
+    with pinning, contextlib.redirect_stdout(io.StringIO()):  # ti.init prints a banner
         ti.init(
-            arch=ti.cpu,
+            arch=getattr(ti, name),
             enable_fallback=False,
+            fast_math=name == "cpu",  # for drawing only; the solver needs NaNs to behave
+            advanced_optimization=name == "cpu",  # slow, and the GPU's compiler has its own
             log_level=ti.ERROR,
             cpu_max_num_threads=available_cores(),
             num_compile_threads=0,  # compile in the calling thread, which a forked process still has
             make_cpu_multithreading_loop=False,  # or a loop of under 512 iterations runs on one thread
         )
-    _started_in = os.getpid()
+    _started_in, _running = os.getpid(), name
 
 
 @contextlib.contextmanager
@@ -104,12 +157,13 @@ def explicit_vectors() -> Iterator[None]:
 
     Taichi otherwise splits vectors into scalars and leaves LLVM to find them again, which it often fails to do. In this
     mode an ndarray of vectors must be aligned to their size, and a vector cannot be negated: subtract it from zero.
-    Without fast math, a lane's result does not depend on the vector width, and NaNs behave.
+    Without fast math, a lane's result does not depend on the vector width, and NaNs behave. Taichi's own optimiser is off
+    too: it takes most of the time of compiling, and finds nothing that LLVM misses.
     """
     config = ti.lang.impl.current_cfg()
-    before = config.real_matrix_scalarize, config.fast_math
-    config.real_matrix_scalarize = config.fast_math = False
+    before = config.real_matrix_scalarize, config.fast_math, config.advanced_optimization
+    config.real_matrix_scalarize = config.fast_math = config.advanced_optimization = False
     try:
         yield
     finally:
-        config.real_matrix_scalarize, config.fast_math = before
+        config.real_matrix_scalarize, config.fast_math, config.advanced_optimization = before

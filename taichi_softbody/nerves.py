@@ -1,5 +1,7 @@
 """From actions to muscle excitation: the central pattern and the four excitation models (SoftCon section 3.2)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,6 +47,7 @@ class NervousSystem:
         self.num_actuators = model.num_actuators
         self.num_cords = len(model.cords)
         self.num_actions = self.num_cords * ACTIONS_PER_CORD[self.settings.model]
+        self._travelling = self.settings.model in ("ap", "cpg")
         self.time = np.zeros(num_envs)  # each creature's clock
         self._signal = np.zeros((SEGMENTS, num_envs, self.num_cords), np.float32)
         self.shifts = np.zeros((num_envs, self.num_cords, ACTIONS_PER_CORD[self.settings.model]))  # smoothed actions
@@ -77,32 +80,46 @@ class NervousSystem:
         return self.time[env], self.signal[env].copy(), self.shifts[env].copy()
 
     def set_state(self, env: int, state: tuple[np.ndarray, ...]) -> None:
-        self.time[env], self.signal[env], self.shifts[env] = state
+        self.time[env], signal, self.shifts[env] = state
+        self._set_signal(env, signal)
 
     def reset(self, mask: np.ndarray | None = None) -> None:
         envs = slice(None) if mask is None else mask
-        self.time[envs] = self.signal[envs] = self.shifts[envs] = 0
+        self.time[envs] = self.shifts[envs] = 0
+        self._set_signal(envs, 0)
 
     def step(self, actions: ArrayLike | None = None) -> np.ndarray:
         """Advance one control step, with `actions` (num_envs, num_actions), and give the activation."""
         kept = np.exp(-self.dt / self.settings.smoothing) if self.settings.smoothing else 0
         self.shifts = kept * self.shifts + (1 - kept) * self._checked(actions)
+        commands = self._commands()
+        self.time += self.dt
+        return self._excite(commands.astype(np.float32))
+
+    def _commands(self) -> np.ndarray:
+        """(any, num_envs, cords): mu, alpha, beta and kappa if signals travel, or else the segments' levels."""
         shifts, rhythm, ranges = self.shifts.transpose(2, 0, 1), self._rhythm, self.settings.modulation
         pattern = central_pattern(
             self.time[:, None] - rhythm["delay"], rhythm["pulse"], rhythm["amplitude"], rhythm["period"]
         )
-        if self.settings.model in ("shared", "independent"):
-            self._signal[:] = np.clip(pattern + ranges.mu * shifts, 0, 1)
-        else:
-            d_alpha, d_beta, d_kappa = shifts[1:] if self.settings.model == "ap" else np.zeros((3, *pattern.shape))
-            mu = np.clip(pattern + ranges.mu * shifts[0], 0, 1)
-            alpha = np.clip(rhythm["alpha"] + ranges.alpha * d_alpha, 0, 1)
-            beta = np.clip(rhythm["beta"] + ranges.beta * d_beta, 0, 1 - alpha)  # any more, and the signal would grow
-            kappa = np.maximum(rhythm["kappa"] + ranges.kappa * d_kappa, 0)
-            propagate(self._signal, *np.array([mu, alpha, beta, kappa], np.float32))
+        if not self._travelling:
+            return np.clip(pattern + ranges.mu * shifts, 0, 1)
+        d_alpha, d_beta, d_kappa = shifts[1:] if self.settings.model == "ap" else np.zeros((3, *pattern.shape))
+        mu = np.clip(pattern + ranges.mu * shifts[0], 0, 1)
+        alpha = np.clip(rhythm["alpha"] + ranges.alpha * d_alpha, 0, 1)
+        beta = np.clip(rhythm["beta"] + ranges.beta * d_beta, 0, 1 - alpha)  # any more, and the signal would grow
+        return np.array([mu, alpha, beta, np.maximum(rhythm["kappa"] + ranges.kappa * d_kappa, 0)])
+
+    def _excite(self, commands: np.ndarray) -> np.ndarray:
+        if self._travelling:
+            propagate(self._signal, *commands)
             self._signal *= self._signal > SILENCE
-        self.time += self.dt
+        else:
+            self._signal[:] = commands
         return self.activation
+
+    def _set_signal(self, envs: Any, values: ArrayLike) -> None:
+        self.signal[envs] = values
 
     def _checked(self, actions: ArrayLike | None) -> np.ndarray:
         shape = (len(self.time), self.num_actions)

@@ -1,7 +1,7 @@
 """A batch of independent copies of one scene, stepped together."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, get_args
 
@@ -11,8 +11,12 @@ from numpy.typing import ArrayLike
 from taichi_softbody import backend
 from taichi_softbody.errors import InputError
 from taichi_softbody.model import build_model
+from taichi_softbody.model.assembly import assemble
+from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.scene.schema import Scene, SolverMethod
 from taichi_softbody.solver.batch import Batch
+from taichi_softbody.solver.gpu.batch import GpuBatch
+from taichi_softbody.solver.gpu.nerves import DeviceActivation, DeviceNerves
 from taichi_softbody.solver.memory import STATE
 
 
@@ -28,6 +32,8 @@ class State:
     velocities: np.ndarray
     time: np.ndarray
     solver: dict[str, np.ndarray]  # warm starts and contact caches, which belong to these positions
+    prop_positions: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 3), np.float32))
+    prop_velocities: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 3), np.float32))
 
     def __len__(self) -> int:
         return len(self.time)
@@ -35,9 +41,15 @@ class State:
     def __getitem__(self, envs: Any) -> "State":
         picked = np.atleast_1d(np.arange(len(self))[envs])
         solver = {name: values[picked] for name, values in self.solver.items()}
-        return State(self.positions[picked], self.velocities[picked], self.time[picked], solver)
+        props = (_rows(values, len(self))[picked] for values in (self.prop_positions, self.prop_velocities))
+        return State(self.positions[picked], self.velocities[picked], self.time[picked], solver, *props)
 
 
+def _rows(values: np.ndarray, count: int) -> np.ndarray:
+    return np.broadcast_to(values, (count, *values.shape[1:]))
+
+
+_Parts = tuple[np.ndarray, np.ndarray]  # the creature's, and the props'
 _CACHES = tuple(name for name in STATE if name not in ("x", "v"))
 
 
@@ -48,7 +60,10 @@ def _count(name: str, value: Any) -> int:
 
 
 class Simulation:
-    """`solver`, `iterations` and `inner_iterations` replace the scene's settings. `threads` defaults to the cores."""
+    """`solver`, `iterations` and `inner_iterations` replace the scene's settings. `threads` defaults to the cores.
+
+    A GPU has no Cholesky solve. There, a scene that asks for it gets Jacobi's.
+    """
 
     def __init__(
         self,
@@ -68,15 +83,27 @@ class Simulation:
             raise InputError(f"there is no solver {solver!r}: use one of {', '.join(get_args(SolverMethod))}")
         counts = {"iterations": iterations, "inner_iterations": inner_iterations}
         changes: dict[str, Any] = {name: _count(name, value) for name, value in counts.items() if value is not None}
+        if arch != "cpu":
+            if solver == "cholesky":
+                raise InputError(f"the solver cholesky runs on the CPU only: on {arch!r}, use cg or jacobi")
+            solver = solver or ("cg" if scene.solver.method == "cg" else "jacobi")
         self.scene = scene
         self.settings = scene.solver.model_copy(update=changes | {"method": solver or scene.solver.method})
         self.num_envs = _count("num_envs", num_envs)
         self.threads = backend.available_cores() if threads is None else _count("threads", threads)
         self.model = build_model(scene)
+        system = assemble(self.model)
+        self.props = system.bodies[1:]
         self.dt = 1 / self.settings.control_rate
+        self._rest_props = system.per_vertex("vertices")[self.num_vertices :]
+        self._batch: Batch | GpuBatch
+        if arch == "cpu":
+            self._batch, self.arch = Batch(system, self.settings, self.num_envs, self.threads), arch
+        else:
+            backend.start(arch)
+            self._batch, self.arch = GpuBatch(system, self.settings, self.num_envs), str(backend.running())
         self._time = np.zeros(self.num_envs)
         self._diverged = np.zeros(self.num_envs, bool)
-        self._batch = Batch(self.model, self.settings, self.num_envs, self.threads)
 
     @property
     def num_vertices(self) -> int:
@@ -89,12 +116,21 @@ class Simulation:
     @property
     def positions(self) -> np.ndarray:
         """A copy, (num_envs, num_vertices, 3)."""
-        return self._batch.read("x").reshape(self.num_envs, -1, 3)
+        return self._split("x")[0]
 
     @property
     def velocities(self) -> np.ndarray:
         """A copy, (num_envs, num_vertices, 3)."""
-        return self._batch.read("v").reshape(self.num_envs, -1, 3)
+        return self._split("v")[0]
+
+    @property
+    def prop_positions(self) -> np.ndarray:
+        """A copy, (num_envs, any, 3): the vertices of each prop in turn."""
+        return self._split("x")[1]
+
+    @property
+    def prop_velocities(self) -> np.ndarray:
+        return self._split("v")[1]
 
     @property
     def time(self) -> np.ndarray:
@@ -106,11 +142,21 @@ class Simulation:
         """Which environments a step has left non-finite. They stay so until reset, and affect no other."""
         return self._diverged.copy()
 
+    def make_nerves(self) -> NervousSystem:
+        """A nervous system for these creatures that runs where they do, so that on a GPU its signals stay there."""
+        if isinstance(self._batch, GpuBatch):
+            return DeviceNerves(self.model, self.num_envs)
+        return NervousSystem(self.model, self.num_envs)
+
     def step(self, activation: ArrayLike | None = None) -> None:
         """Advance one control step. `activation` is (num_envs, num_actuators), clipped to [0, 1]; None relaxes all."""
         shape = (self.num_envs, self.num_actuators)
-        levels = _checked("activation", 0 if activation is None else activation, shape)
-        diverged = ~self._batch.step(levels.clip(0, 1))
+        if isinstance(activation, DeviceActivation) and isinstance(self._batch, GpuBatch) and activation.shape == shape:
+            self._batch.excite(activation.levels)
+        else:
+            levels = _checked("activation", 0 if activation is None else activation, shape)
+            self._batch.write("activation", np.arange(self.num_envs), levels.clip(0, 1))
+        diverged = ~self._batch.step()
         self._time += self.dt
         new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):
@@ -118,7 +164,13 @@ class Simulation:
             warnings.warn(message, DivergenceWarning, stacklevel=2)
 
     def reset(
-        self, mask: ArrayLike | None = None, *, positions: ArrayLike | None = None, velocities: ArrayLike = 0
+        self,
+        mask: ArrayLike | None = None,
+        *,
+        positions: ArrayLike | None = None,
+        velocities: ArrayLike = 0,
+        prop_positions: ArrayLike | None = None,
+        prop_velocities: ArrayLike = 0,
     ) -> None:
         """Start the masked environments afresh: at rest in the scene's pose, or as given, one row for each of them.
 
@@ -127,32 +179,45 @@ class Simulation:
         envs = self._selected(mask)
         shape = (len(envs), self.num_vertices, 3)
         x = _checked("positions", self.model.vertices if positions is None else positions, shape)
-        self._restore(envs, x, _checked("velocities", velocities, shape), 0, dict.fromkeys(_CACHES, 0))
+        v, shape = _checked("velocities", velocities, shape), (len(envs), *self._rest_props.shape)
+        prop_x = _checked("prop_positions", self._rest_props if prop_positions is None else prop_positions, shape)
+        prop_v = _checked("prop_velocities", prop_velocities, shape)
+        self._restore(envs, (x, prop_x), (v, prop_v), 0, dict.fromkeys(_CACHES, 0))
 
     def push(self, velocities: ArrayLike) -> None:
         """Add to the velocities, as a shove does. Anything that broadcasts to (num_envs, num_vertices, 3) will do."""
-        total = self.velocities + _checked("velocities", velocities, (self.num_envs, self.num_vertices, 3))
+        total = self._batch.read("v").reshape(self.num_envs, -1, 3)
+        total[:, : self.num_vertices] += _checked("velocities", velocities, (self.num_envs, self.num_vertices, 3))
         self._batch.write("v", np.arange(self.num_envs), total.reshape(self.num_envs, -1))
 
     def get_state(self, mask: ArrayLike | None = None) -> State:
         envs = self._selected(mask)
-        x, v = (self._batch.read(name, envs).reshape(len(envs), self.num_vertices, 3) for name in ("x", "v"))
-        return State(x, v, self._time[envs], {name: self._batch.read(name, envs) for name in _CACHES})
+        (x, prop_x), (v, prop_v) = self._split("x", envs), self._split("v", envs)
+        return State(x, v, self._time[envs], {name: self._batch.read(name, envs) for name in _CACHES}, prop_x, prop_v)
 
     def set_state(self, state: State, mask: ArrayLike | None = None) -> None:
         """Restore the masked environments. The state holds one environment for each of them, or one for all."""
         envs = self._selected(mask)
-        rows = {name: self._batch.arrays[name].shape[1:2] for name in _CACHES}
+        rows = {name: self._batch.shapes[name][1:2] for name in _CACHES}
         fits = {name: values.shape[1:] for name, values in state.solver.items()} == rows
+        fits &= {state.prop_positions.shape[1:], state.prop_velocities.shape[1:]} == {self._rest_props.shape}
         if not fits or {state.positions.shape[1:], state.velocities.shape[1:]} != {(self.num_vertices, 3)}:
             raise InputError("this state comes from another scene: use one from get_state on the same scene")
         if len(state) not in (1, len(envs)):
             raise InputError(f"the state holds {len(state)} environments, not 1 or {len(envs)}: index it to pick some")
-        self._restore(envs, state.positions, state.velocities, state.time, state.solver)
+        x, v = (state.positions, state.prop_positions), (state.velocities, state.prop_velocities)
+        self._restore(envs, x, v, state.time, state.solver)
 
-    def _restore(self, envs: np.ndarray, x: np.ndarray, v: np.ndarray, time: ArrayLike, caches: dict[str, Any]) -> None:
-        rows = 3 * self.num_vertices
-        for name, values in {"x": x.reshape(-1, rows), "v": v.reshape(-1, rows), **caches}.items():
+    def _split(self, name: str, envs: np.ndarray | None = None) -> _Parts:
+        values = self._batch.read(name, envs)
+        values = values.reshape(len(values), values.shape[1] // 3, 3)
+        return values[:, : self.num_vertices], values[:, self.num_vertices :]
+
+    def _restore(self, envs: np.ndarray, x: _Parts, v: _Parts, time: ArrayLike, caches: dict[str, Any]) -> None:
+        def joined(parts: _Parts) -> np.ndarray:
+            return np.hstack([_rows(part, len(envs)) for part in parts]).reshape(-1, self._batch.shapes["x"][1])
+
+        for name, values in {"x": joined(x), "v": joined(v), **caches}.items():
             self._batch.write(name, envs, values)
         self._time[envs] = time
         self._diverged[envs] = False
@@ -165,11 +230,12 @@ class Simulation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The kernel's memory is aligned and tied to this process, so a copy builds its own."""
-        return _rebuild, (self.scene.model_copy(update={"solver": self.settings}), self.threads, self.get_state())
+        scene = self.scene.model_copy(update={"solver": self.settings})
+        return _rebuild, (scene, self.threads, self.get_state(), self.arch)
 
 
-def _rebuild(scene: Scene, threads: int, state: State) -> Simulation:
-    simulation = Simulation(scene, len(state), threads=threads)
+def _rebuild(scene: Scene, threads: int, state: State, arch: str = "cpu") -> Simulation:
+    simulation = Simulation(scene, len(state), arch=arch, threads=threads)
     simulation.set_state(state)
     return simulation
 

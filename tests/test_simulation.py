@@ -96,7 +96,7 @@ def test_a_non_finite_environment_is_reported_and_harms_no_other(poison):
         ({"threads": -1}, "threads should be"),
         ({"iterations": 0}, "iterations should be"),
         ({"solver": "lu"}, "cholesky, cg, jacobi"),
-        ({"arch": "cuda"}, "Use 'cpu'"),
+        ({"arch": "tpu"}, "Use 'cpu'"),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import eigsh, splu
 
 from taichi_softbody.model.elements import ElementSet
@@ -27,6 +28,12 @@ class Factor:
     order: np.ndarray
     lower: sparse.csr_array
     pivots: np.ndarray
+
+
+def factor_size(matrix: sparse.csr_array) -> int:
+    """The entries of a factor in a banded order: quick to count, and seldom fewer than in minimum-degree order."""
+    rank = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    return int((rank - np.minimum.reduceat(rank[matrix.indices], matrix.indptr[:-1])).sum())
 
 
 def factorise(matrix: sparse.csr_array) -> Factor:

@@ -1,8 +1,8 @@
-"""Closest points between triangles, and Coulomb friction. A triangle is a matrix whose rows are its corners."""
+"""Closest points on triangles, and Coulomb friction. A triangle is a matrix whose rows are its corners."""
 
 from typing import Any, TypeAlias
 
-from taichi_softbody.backend import ti
+from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.physics.vectors import cross, dot, length, squared
 
 vec3: TypeAlias = ti.math.vec3
@@ -10,14 +10,14 @@ vec3: TypeAlias = ti.math.vec3
 FAR = 1e30
 
 
-@ti.func
-def corner(triangle: ti.template(), index: int) -> vec3:
-    return vec3(triangle[index, 0], triangle[index, 1], triangle[index, 2])
+@macro
+def corner(triangle: Any, index: Any) -> Any:
+    return ti.lang.matrix.make_matrix([at(triangle, index, axis) for axis in range(3)])
 
 
-@ti.func
-def _unit_interval(value: float) -> float:
-    return ti.min(ti.max(value, 0.0), 1.0)
+@macro
+def _unit_interval(value: Any) -> Any:
+    return ti.select(value > 0, ti.select(value < 1, value, 1.0), 0.0)
 
 
 @ti.func
@@ -50,7 +50,24 @@ def point_offset(point: vec3, triangle: ti.template()) -> vec3:
 
 
 @ti.func
-def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> Any:
+def nearest_on_face(point: vec3, triangle: ti.template()) -> Any:
+    """The weights of the triangle's nearest point, the offset from it, the unit normal, and whether it is inside."""
+    weights, offset = _over_face(point, triangle)
+    over = _inside(weights)
+    if not over:
+        offset = vec3(FAR, 0, 0)
+        for i in ti.static(range(3)):
+            edge, to_point = triangle[(i + 1) % 3, :] - triangle[i, :], point - triangle[i, :]
+            share = _unit_interval(dot(to_point, edge) / squared(edge))
+            if squared(to_point - edge * share) < squared(offset):
+                weights, offset = vec3(0), to_point - edge * share
+                weights[i], weights[(i + 1) % 3] = 1 - share, share
+    normal = cross(triangle[1, :] - triangle[0, :], triangle[2, :] - triangle[0, :])
+    return weights, offset, normal / (length(normal) + 1e-30), over
+
+
+@ti.func
+def _between_segments(between: vec3, ours: vec3, theirs: vec3) -> Any:
     """For segments `between + s ours` and `t theirs`: the closest s, and the shortest vector from theirs to ours."""
     a, b, c = squared(ours) + 1e-30, dot(ours, theirs), squared(theirs)
     d, e = dot(ours, between), dot(theirs, between)
@@ -61,23 +78,17 @@ def _segment_offset(between: vec3, ours: vec3, theirs: vec3) -> Any:
 
 
 @ti.func
-def triangle_offset(ours: ti.template(), theirs: ti.template()) -> tuple[vec3, vec3]:
-    """For triangles that do not cross: the weights of our closest point, and the shortest vector from theirs to it."""
+def segment_offset(ours: ti.template(), origin: vec3, span: vec3) -> tuple[vec3, vec3]:
+    """For a triangle and a segment that misses it: the weights of our closest point, and the shortest vector to it."""
     weights, offset = vec3(1, 0, 0), vec3(FAR, 0, 0)
     for i in range(3):
         after = (i + 1) % 3
-        start, edge = corner(ours, i), corner(ours, after) - corner(ours, i)
-        for j in range(3):
-            other = corner(theirs, j)
-            s, candidate = _segment_offset(start - other, edge, corner(theirs, (j + 1) % 3) - other)
-            if squared(candidate) < squared(offset):
-                weights, offset = vec3(0), candidate
-                weights[i], weights[after] = 1 - s, s
-        foot, rise = _over_face(start, theirs)
-        if _inside(foot) and squared(rise) < squared(offset):
-            weights, offset = vec3(0), rise
-            weights[i] = 1
-        foot, rise = _over_face(corner(theirs, i), ours)
+        s, candidate = _between_segments(corner(ours, i) - origin, corner(ours, after) - corner(ours, i), span)
+        if squared(candidate) < squared(offset):
+            weights, offset = vec3(0), candidate
+            weights[i], weights[after] = 1 - s, s
+    for end in range(2):
+        foot, rise = _over_face(origin + span * float(end), ours)
         if _inside(foot) and squared(rise) < squared(offset):
             weights, offset = foot, vec3(0) - rise
     return weights, offset

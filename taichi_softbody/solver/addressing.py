@@ -4,7 +4,7 @@ from typing import Any
 
 from taichi_softbody.backend import macro
 
-MOST_ROWS = 2**30  # in any one array, all its groups or threads together
+MOST_NUMBERS = 2**30  # in any one array, all its groups or threads together
 
 
 @macro
@@ -14,7 +14,7 @@ def bounded(index: Any) -> Any:
     It then reaches `array[index + 1]` and so on from one address. Otherwise each costs seven instructions, and they
     outnumber the arithmetic.
     """
-    return index & (MOST_ROWS - 1)
+    return index & (MOST_NUMBERS - 1)
 
 
 @macro

@@ -1,116 +1,115 @@
-"""Finding contacts, from the positions at the start of a step, when nothing crosses.
+"""Finding contacts with the obstacles, from the positions at the start of a step, when nothing crosses.
 
-A vertex meets the nearest points of the obstacles. A triangle meets an obstacle that comes nearer to it than to any
-of its corners: a spike against its face, or a thin edge between its vertices. Each probe keeps a clearance, a lower
-bound on its distance from the obstacles that shrinks as it moves, and is not looked up again until that runs low.
+A vertex meets the nearest points of the obstacles. Inner vertices count too, because a hard hit can drive them through
+the body's own surface. A triangle meets a ridge that comes between its corners. Each vertex and patch keeps a
+clearance, a lower bound on its distance that shrinks as it moves, and is not looked up again until that runs low.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from taichi_softbody.backend import ti
-from taichi_softbody.physics.contact import coulomb, heights, point_offset, triangle_offset
-from taichi_softbody.physics.vectors import cross, dot, length, lowest
-from taichi_softbody.solver import probes
+from taichi_softbody.backend import macro, ti
+from taichi_softbody.model.patches import PATCH
+from taichi_softbody.solver import faces, packets, probes, ridges
 
 vec3: TypeAlias = ti.math.vec3
-mat3: TypeAlias = ti.math.mat3
+vec4: TypeAlias = ti.math.vec4
+ivec4: TypeAlias = ti.math.ivec4
 
-CAUTION = 1.5  # a probe's contacts are those within this times the contact gap plus its predicted travel
-LOOKAHEAD = 6.0  # contact gaps: how much further a lookup goes, to earn clearance
-NEARER = 0.98  # of its corners' distance, for a triangle's own contact; it keeps them out of flat contact
-RECOVERY = 0.1  # of the gap, regained per step by a contact that is too close; faster would kick the body away
-LEAST_GAP = 0.5  # of the gap: what the solve's leftover error may not eat into
+CAUTION = 1.2  # a probe's contacts are those within this times the contact gap plus its predicted travel
+LOOKAHEAD = 7.0  # contact gaps: how much further a lookup goes, to earn clearance
 
 
-@ti.func
-def _record(a: ti.template(), g: int, w: int, lane: int, probe: int, weights: vec3, offset: vec3, face: int) -> None:
-    contact, distance = a.contact_count[w, 0], length(offset)
-    inertia = 0.0
-    for i in ti.static(range(3)):
-        inertia += weights[i] * a.inertia[3 * a.probes[probe, i]]
-    if distance > 0:
-        normal, friction = offset / distance, a.triangles[face, 12]
-        # Start from the force of the last step. A vertex's next contact takes what this one leaves.
-        force = coulomb(probes.read(a.contact_force, g, probe, lane), normal, friction)
-        probes.add(a.contact_force, g, probe, lane, vec3(0) - force)
-        a.contact_count[w, 0] = contact + 1
-        a.contact_owners[w, contact, 0], a.contact_owners[w, contact, 1] = probe, lane
-        probes.set_contact_vector(a, w, contact, probes.WEIGHTS, weights)
-        probes.set_contact_vector(a, w, contact, probes.NORMAL, normal)
-        probes.set_contact_vector(a, w, contact, probes.FORCE, force)
-        a.contacts[w, contact, probes.RISE] = ti.min(a.gap - distance, RECOVERY * a.gap)
-        a.contacts[w, contact, probes.LEAST_RISE] = ti.min(LEAST_GAP * a.gap - distance, 0.0)
-        a.contacts[w, contact, probes.FRICTION] = friction
-        a.contacts[w, contact, probes.INERTIA] = inertia
+@macro
+def _reach(a: Any, clearance: Any, radius: Any) -> Any:
+    """What was nearly touching will earn no clearance, so it is not worth looking further."""
+    return radius + ti.select(clearance > a.gap, LOOKAHEAD * a.gap, 0.0)
 
 
 @ti.func
-def _probe_vertex(a: ti.template(), g: int, w: int, lane: int, probe: int, radius: float) -> None:
-    point = probes.read(a.start, w, probe, lane)
-    # A contact's plane also guards against whatever is behind it, such as the next triangle of a flat floor.
-    normals, depths = mat3(0), vec3(1)
-    for found in range(probes.CONTACTS_PER_VERTEX):
-        nearest, offset, face = radius + ti.select(found == 0, LOOKAHEAD * a.gap, 0.0), vec3(0), -1
-        node = -1
-        while True:
-            node = probes.next_leaf(a, node + 1, point, point, nearest)
-            if node >= a.bounds.shape[0]:
-                break
-            candidate = point_offset(point, probes.obstacle_triangle(a, a.links[node, 1]))
-            exposed = lowest(vec3([depths[i] - dot(normals[i, :], candidate) for i in ti.static(range(3))])) > 0
-            if length(candidate) < nearest and exposed:
-                nearest, offset, face = length(candidate), candidate, a.links[node, 1]
-        if found == 0:
-            a.clearance[g, probe][lane] = nearest
-        if face < 0 or nearest >= radius:
-            break
-        _record(a, g, w, lane, probe, vec3(1, 0, 0), offset, face)
-        depths[found] = nearest - 0.01 * a.gap
-        for axis in ti.static(range(3)):
-            normals[found, axis] = offset[axis] / nearest
-
-
-@ti.func
-def _probe_triangle(a: ti.template(), g: int, w: int, lane: int, probe: int, radius: float) -> None:
-    ours = probes.body_triangle(a, a.start, w, probe, lane)
-    low, high = probes.bounding_box(ours)
-    nearest, weights, offset, face = radius + LOOKAHEAD * a.gap, vec3(0), vec3(0), -1
-    for i in ti.static(range(3)):
-        nearest = ti.min(nearest, NEARER * a.clearance[g, a.probes[probe, i]][lane])
-    normal = cross(ours[1, :] - ours[0, :], ours[2, :] - ours[0, :])
-    normal /= length(normal) + 1e-30
-    node = -1
+def _look_up_cluster(a: ti.template(), g: int, w: int, lane: int, cluster: int) -> None:
+    packet, radii = ti.static(packets.empty(1)), packets.filled(0.0)
+    low, high, widest, clearance = vec3(packets.FAR), vec3(-packets.FAR), 0.0, packets.FAR
+    for slot in range(PATCH):
+        vertex = a.clusters[PATCH * cluster + slot, 0]
+        packets.load(packet, a.clusters, a.start, w, lane, cluster, slot)
+        point, radius = probes.read(a.start, w, vertex, lane), (a.travel[w, vertex][lane] + a.gap) * CAUTION
+        low, high = packets.least(low, point), packets.greatest(high, point)
+        widest, clearance = packets.greatest(widest, radius), packets.least(clearance, a.clearance[g, vertex][lane])
+        radii[slot] = radius
+    reach, node = _reach(a, clearance, widest), -1
+    nearest, found = packets.filled(reach), ti.static(faces.nothing_found())
     while True:
-        node = probes.next_leaf(a, node + 1, low, high, nearest)
+        node = probes.next_leaf(a, node + 1, probes.ridge_root(a), low, high, reach)
+        if node >= probes.ridge_root(a):
+            break
+        heights = faces.heights(packet, a, a.links[node, 1])
+        if packets.lowest(packets.greatest(heights, 0 - heights) - packets.greatest(nearest, radii)) < 0:
+            offsets = ti.static(faces.offsets(packet, a, a.links[node, 1], heights))
+            nearest = packets.least(nearest, offsets[0])
+            if packets.lowest(offsets[0] - radii) < 0:
+                faces.keep_exposed(found, offsets, a, a.links[node, 1], radii)
+    for slot in range(PATCH):
+        vertex = a.clusters[PATCH * cluster + slot, 0]
+        if slot == 0 or vertex != a.clusters[PATCH * cluster, 0]:
+            if nearest[slot] < radii[slot]:
+                own = ti.Matrix([[part[slot] for part in ti.static(contact)] for contact in ti.static(found)])
+                for i in range(probes.CONTACTS_PER_VERTEX):
+                    distance = own[i, 0]
+                    if 0 < distance < packets.FAR:
+                        normal = vec3(own[i, 1], own[i, 2], own[i, 3]) / distance
+                        friction, alone = a.triangles[int(own[i, 4]), faces.FRICTION], ivec4(vertex)
+                        probes.record(a, g, w, lane, vertex, 1, alone, vec4(1), normal, distance, a.gap, friction)
+            probes.forget_force(a, g, vertex, lane)
+            a.clearance[g, vertex][lane] = nearest[slot]
+
+
+@ti.func
+def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radius: float) -> None:
+    low, high = probes.patch_box(a, a.start, w, lane, patch)
+    packet, loaded = ti.static(packets.empty(3)), 0
+    reach = _reach(a, a.clearance[g, a.vertices + patch][lane], radius)
+    clearances, found = packets.filled(reach), ti.static(packets.variables(radius, 0, 0, 0, 0, 0, 0, -1))
+    node = probes.ridge_root(a) - 1
+    while True:
+        node = probes.next_leaf(a, node + 1, a.bounds.shape[0], low, high, reach)
         if node >= a.bounds.shape[0]:
             break
-        index = a.links[node, 1]
-        theirs = probes.obstacle_triangle(a, index)
-        if probes.one_sided(heights(ours, theirs[0, :], probes.obstacle_normal(a, index))) >= nearest:
-            continue
-        if probes.one_sided(heights(theirs, ours[0, :], normal)) >= nearest:
-            continue
-        candidate_weights, candidate = triangle_offset(ours, theirs)
-        if length(candidate) < nearest:
-            nearest, weights, offset, face = length(candidate), candidate_weights, candidate, index
-    a.clearance[g, probe][lane] = nearest
-    if face >= 0 and nearest < radius:
-        _record(a, g, w, lane, probe, weights, offset, face)
+        for slot in range(loaded, PATCH):  # not before it is needed
+            packets.load(packet, a.faces, a.start, w, lane, patch, slot)
+        loaded = PATCH
+        local = ti.static(ridges.placed(packet, a, a.links[node, 1]))
+        distances, hopes = ridges.bounds(local, a, a.links[node, 1])
+        clearances = packets.least(clearances, distances)
+        if packets.lowest(hopes - found[0]) < 0:
+            ridges.keep_nearer(found, local, a, a.links[node, 1], hopes)
+    a.clearance[g, a.vertices + patch][lane] = packets.lowest(clearances)
+    for slot in range(a.patches[patch, 0]):
+        face, ridge = PATCH * patch + slot, int(found[7][slot])
+        if ridge >= 0:
+            distance, friction, normal = found[0][slot], a.ridges[ridge, 15], vec3(0)
+            for axis in ti.static(range(3)):
+                normal = normal + probes.table_vector(a.ridges, ridge, 3 + 3 * axis) * (found[4 + axis][slot] / distance)
+            corners = ivec4(a.faces[face, 0], a.faces[face, 1], a.faces[face, 2], 0)
+            weights = vec4(found[1][slot], found[2][slot], found[3][slot], 0)
+            probes.record(a, g, w, lane, a.vertices + face, 3, corners, weights, normal, distance, a.gap, friction)
+        probes.forget_force(a, g, a.vertices + face, lane)
 
 
 @ti.func
-def find_contacts(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    a.contact_count[w, 0] = 0
-    probes.measure_travel(a, p, g, w)
-    lanes = probes.live_lanes(a, p, g)
-    for probe in range(a.probes.shape[0]):
-        radius = (probes.probe_travel(a, w, probe) + a.gap) * CAUTION
-        spare = a.clearance[g, probe] - radius
-        for lane in range(lanes):
-            if spare[lane] < 0:
-                if probe < a.vertex_probes:
-                    _probe_vertex(a, g, w, lane, probe, radius[lane])
-                else:
-                    _probe_triangle(a, g, w, lane, probe, radius[lane])
-                for axis in ti.static(range(3)):
-                    a.contact_force[g, 3 * probe + axis][lane] = 0
+def probe_cluster(a: ti.template(), p: ti.template(), g: int, w: int, cluster: int) -> None:
+    spare = p.Lanes(packets.FAR)
+    for slot in range(PATCH):
+        vertex = a.clusters[PATCH * cluster + slot, 0]
+        spare = packets.least(spare, a.clearance[g, vertex] - (a.travel[w, vertex] + a.gap) * CAUTION)
+    for lane in range(probes.live_lanes(a, p, g)):
+        if spare[lane] < 0:
+            _look_up_cluster(a, g, w, lane, cluster)
+
+
+@ti.func
+def probe_patch(a: ti.template(), p: ti.template(), g: int, w: int, patch: int) -> None:
+    radius = (a.travel[w, a.vertices + patch] + a.gap) * CAUTION
+    spare = a.clearance[g, a.vertices + patch] - radius
+    for lane in range(probes.live_lanes(a, p, g)):
+        if spare[lane] < 0:
+            _look_up_patch(a, g, w, lane, patch, radius[lane])

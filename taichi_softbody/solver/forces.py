@@ -24,7 +24,7 @@ def scratch_size(law: TracedLaw, alone: bool) -> int:
 
 
 @macro
-def _in_mesh(a: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
+def in_mesh(a: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
     width = law.outputs.shape[1]
     index_row = bounded(starts[0] + element * (law.corners + 1))
     constant_row = bounded(starts[1] + law.shared + element * law.constants)
@@ -92,23 +92,13 @@ def add_forces(
         size = ti.min(per_block, count - first)
         if ti.static(alone):
             for i in range(size):
-                mesh = ti.static(_in_mesh(a, law, starts, first + i, target, g, w))
+                mesh = ti.static(in_mesh(a, law, starts, first + i, target, g, w))
                 _gather(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
         for stage in ti.static(range(law.stages)):
             for slot in range((size + per_vector - 1) // per_vector):
-                mesh = ti.static(_in_mesh(a, law, starts, first + slot, target, g, w))
+                mesh = ti.static(in_mesh(a, law, starts, first + slot, target, g, w))
                 _run_stage(law, stage, mesh, _in_scratch(a, law, alone, slot, w), alone)
         if ti.static(alone):
             for i in range(size):
-                mesh = ti.static(_in_mesh(a, law, starts, first + i, target, g, w))
+                mesh = ti.static(in_mesh(a, law, starts, first + i, target, g, w))
                 _scatter(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
-
-
-@ti.func
-def set_drives(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    """From the actuators' levels to each element's drive, once per control step."""
-    for row in range(a.drive.shape[1]):
-        total = p.Lanes(0)
-        for entry in range(a.drive_starts[row], a.drive_starts[row + 1]):
-            total = total + a.activation[g, a.drive_actuators[entry]] * a.drive_gains[entry]
-        a.drive[w, row] = total

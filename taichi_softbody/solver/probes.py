@@ -1,87 +1,159 @@
-"""What the contact stages share. The probes are the vertices, and then the surface triangles.
+"""What the contact stages share: the list of contacts, single lanes of the state, and the obstacles' trees.
 
-Inner vertices count too, because a hard hit can drive them through the body's own surface.
-
-Contacts differ from one environment to the next, so these stages work on one lane at a time.
+A probe is a part of a body that can have a contact, and keeps its force from one step to the next. Against obstacles
+the probes are the vertices and then the faces. Between bodies they are the vertices again, and then the edges.
 """
 
 from typing import Any, TypeAlias
 
+from taichi_softbody import backend
 from taichi_softbody.backend import at, macro, ti
-from taichi_softbody.physics.vectors import highest, lowest
-from taichi_softbody.solver.addressing import flat
+from taichi_softbody.physics.contact import coulomb
+from taichi_softbody.solver.addressing import bounded, flat
 
 vec3: TypeAlias = ti.math.vec3
-mat3: TypeAlias = ti.math.mat3
+vec4: TypeAlias = ti.math.vec4
+ivec4: TypeAlias = ti.math.ivec4
 
-# Columns of a contact. Its point is the weighted sum of its probe's corners, and must end the step RISE further along
-# NORMAL than it began, if the solve can manage that, and in any case LEAST_RISE. Both are usually negative.
-WEIGHTS, NORMAL, FORCE, CHANGE = 0, 3, 6, 9
-RISE, LEAST_RISE, FRICTION, INERTIA = 12, 13, 14, 15
-CONTACT_COLUMNS = 16
+# Columns of a contact. Its point is a weighted sum of up to four vertices, and must end the step RISE further along
+# NORMAL than it began, if the solve can manage that, and in any case LEAST_RISE. Both are usually negative. Between
+# two bodies the weights add up to zero, so the point is their offset and the forces cancel.
+WEIGHTS, NORMAL, FORCE, CHANGE = 0, 4, 7, 10
+RISE, LEAST_RISE, FRICTION, INERTIA, EXPECTED = 13, 14, 15, 16, 17
+CONTACT_COLUMNS = 18
+PROBE, LANE, COUNT, VERTICES = 0, 1, 2, 3
+OWNER_COLUMNS = 7
 CONTACTS_PER_VERTEX = 3  # enough for the inside of a corner
+
+RECOVERY = 0.1  # of the gap, regained per step by a contact that is too close; faster would kick the body away
+LEAST_GAP = 0.5  # of the gap: what the solve's leftover error may not eat into
+
+
+def _vector(parts: list[Any]) -> Any:
+    return ti.lang.matrix.make_matrix(parts)
+
+
+def _increase(place: Any, amount: Any) -> Any:
+    """Gives the value before. On a GPU, several threads may add to one place."""
+    if backend.on_gpu():
+        return ti.atomic_add(place, amount)
+    before = ti.lang.impl.expr_init(place)
+    place._assign(before + amount)
+    return before
 
 
 @macro
 def read(array: Any, owner: Any, vertex: Any, lane: Any) -> Any:
     row = flat(array, owner, 3 * vertex)
-    return ti.lang.matrix.make_matrix([at(at(array, 0, row + axis), lane) for axis in range(3)])
+    return _vector([at(at(array, 0, row + axis), lane) for axis in range(3)])
 
 
 @macro
 def add(array: Any, owner: Any, vertex: Any, lane: Any, amount: Any) -> None:
     row = flat(array, owner, 3 * vertex)
     for axis in range(3):
-        place = at(at(array, 0, row + axis), lane)
-        place._assign(place + at(amount, axis))
+        _increase(at(at(array, 0, row + axis), lane), at(amount, axis))
+
+
+@macro
+def forget_force(a: Any, g: Any, probe: Any, lane: Any) -> None:
+    row = flat(a.contact_force, g, 3 * probe)
+    for axis in range(3):
+        at(at(a.contact_force, 0, row + axis), lane)._assign(0.0)
+
+
+@macro
+def body_triangle(a: Any, array: Any, owner: Any, face: Any, lane: Any) -> Any:
+    corners = [read(array, owner, at(a.faces, face, i), lane) for i in range(3)]
+    return _vector([[at(corner, axis) for axis in range(3)] for corner in corners])
+
+
+@macro
+def table_vector(table: Any, row: Any, column: Any) -> Any:
+    first = flat(table, row, column)
+    return _vector([at(table, 0, first + axis) for axis in range(3)])
+
+
+@macro
+def table_matrix(table: Any, row: Any, column: Any) -> Any:
+    first = flat(table, row, column)
+    return _vector([[at(table, 0, first + (3 * i + axis)) for axis in range(3)] for i in range(3)])
+
+
+@macro
+def contact_row(a: Any, w: Any, contact: Any) -> Any:
+    """A bounded index such that `a.contacts[0, 0, index + column]` is in this contact's row."""
+    return bounded((w * a.contacts.shape[1] + contact) * CONTACT_COLUMNS)
+
+
+@macro
+def contact_vector(a: Any, row: Any, column: int) -> Any:
+    return _vector([at(a.contacts, 0, 0, row + (column + axis)) for axis in range(3)])
+
+
+@macro
+def set_contact_vector(a: Any, row: Any, column: int, value: Any) -> None:
+    for axis in range(3):
+        at(a.contacts, 0, 0, row + (column + axis))._assign(at(value, axis))
+
+
+@macro
+def _new_contact(a: Any, w: Any) -> Any:
+    return _increase(at(a.contact_count, w, 0), 1)
 
 
 @ti.func
-def body_triangle(a: ti.template(), array: ti.template(), owner: int, probe: int, lane: int) -> mat3:
-    return ti.Matrix.rows([read(array, owner, a.probes[probe, i], lane) for i in ti.static(range(3))])
+def record(
+    a: ti.template(),
+    g: int,
+    w: int,
+    lane: int,
+    probe: int,
+    count: int,
+    vertices: ivec4,
+    weights: vec4,
+    normal: vec3,
+    distance: float,
+    gap: float,
+    friction: float,
+) -> None:
+    contact, compliance = _new_contact(a, w), 0.0
+    row = contact_row(a, w, contact)
+    for i in range(count):
+        a.contact_owners[w, contact, VERTICES + i], a.contacts[0, 0, row + WEIGHTS + i] = vertices[i], weights[i]
+        compliance += weights[i] * weights[i] / a.inertia[3 * vertices[i]]
+    a.contact_owners[w, contact, PROBE], a.contact_owners[w, contact, LANE] = probe, lane
+    a.contact_owners[w, contact, COUNT] = count
+    # Start from the force of the last step. A vertex's next contact takes what this one leaves.
+    force = coulomb(read(a.contact_force, g, probe, lane), normal, friction)
+    add(a.contact_force, g, probe, lane, vec3(0) - force)
+    set_contact_vector(a, row, NORMAL, normal)
+    set_contact_vector(a, row, FORCE, force)
+    a.contacts[0, 0, row + RISE] = ti.min(gap - distance, RECOVERY * gap)
+    a.contacts[0, 0, row + LEAST_RISE] = ti.min(LEAST_GAP * gap - distance, 0.0)
+    a.contacts[0, 0, row + FRICTION], a.contacts[0, 0, row + INERTIA] = friction, 1 / compliance
 
 
-@ti.func
-def obstacle_triangle(a: ti.template(), index: int) -> mat3:
-    return mat3([[a.triangles[index, 3 * i + axis] for axis in ti.static(range(3))] for i in ti.static(range(3))])
-
-
-@ti.func
-def obstacle_normal(a: ti.template(), index: int) -> vec3:
-    return vec3(a.triangles[index, 9], a.triangles[index, 10], a.triangles[index, 11])
-
-
-@ti.func
-def contact_vector(a: ti.template(), w: int, contact: int, column: ti.template()) -> vec3:
-    return vec3([a.contacts[w, contact, column + axis] for axis in ti.static(range(3))])
-
-
-@ti.func
-def set_contact_vector(a: ti.template(), w: int, contact: int, column: ti.template(), value: vec3) -> None:
-    for axis in ti.static(range(3)):
-        a.contacts[w, contact, column + axis] = value[axis]
-
-
-@ti.func
-def live_lanes(a: ti.template(), p: ti.template(), g: int) -> int:
+@macro
+def live_lanes(a: Any, p: Any, g: Any) -> Any:
     """The last group is padded with lanes that stand for no environment."""
     return ti.min(p.lanes, a.num_envs - g * p.lanes)
 
 
-@ti.func
-def bounding_box(triangle: ti.template()) -> tuple[vec3, vec3]:
-    first, second, third = triangle[0, :], triangle[1, :], triangle[2, :]
-    return ti.min(ti.min(first, second), third), ti.max(ti.max(first, second), third)
+@macro
+def ridge_root(a: Any) -> Any:
+    """The node at which the triangles' tree ends and the ridges' begins."""
+    return at(a.links, 0, 0)
 
 
 @ti.func
-def next_leaf(a: ti.template(), first: int, low: vec3, high: vec3, reach: float) -> int:
-    """The first BVH leaf from node `first` on that is within reach of a box, or else the number of nodes."""
+def next_leaf(a: ti.template(), first: int, end: int, low: vec3, high: vec3, reach: float) -> int:
+    """The first leaf from node `first` on that is within reach of a box, or else `end`."""
     node = first
-    while node < a.bounds.shape[0]:
-        apart = 0.0
+    while node < end:
+        apart, row = 0.0, bounded(6 * node)
         for axis in ti.static(range(3)):
-            below, above = a.bounds[node, axis] - high[axis], low[axis] - a.bounds[node, 3 + axis]
+            below, above = a.bounds[0, row + axis] - high[axis], low[axis] - a.bounds[0, row + 3 + axis]
             outside = ti.select(below > above, below, above)
             outside = ti.select(outside > 0, outside, 0.0)
             apart += outside * outside
@@ -94,25 +166,34 @@ def next_leaf(a: ti.template(), first: int, low: vec3, high: vec3, reach: float)
     return node
 
 
+@macro
+def measure_vertex(a: Any, g: Any, w: Any, vertex: Any) -> None:
+    ours, its = flat(a.start, w, 3 * vertex), flat(a.x, g, 3 * vertex)
+    x, y, z = (ti.lang.impl.expr_init(at(a.x, 0, its + axis) - at(a.start, 0, ours + axis)) for axis in range(3))
+    at(a.travel, w, vertex)._assign(ti.sqrt(x * x + y * y + z * z))
+
+
 @ti.func
-def one_sided(heights: vec3) -> float:
-    """How far a set of heights stays from zero, or a negative number if it straddles zero."""
-    return ti.max(lowest(heights), -highest(heights))
+def measure_patch(a: ti.template(), p: ti.template(), g: int, w: int, patch: int) -> None:
+    furthest = p.Lanes(0)
+    for entry in range(a.patches[patch, 1], a.patches[patch, 2]):
+        furthest = ti.max(furthest, a.travel[w, a.patch_vertices[entry]])
+    a.travel[w, a.vertices + patch] = furthest
 
 
 @ti.func
 def measure_travel(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    """How far each vertex is from where it began the step."""
-    for vertex in range(a.vertex_probes):
-        squared = p.Lanes(0)
-        for axis in ti.static(range(3)):
-            moved = a.x[g, 3 * vertex + axis] - a.start[w, 3 * vertex + axis]
-            squared = squared + moved * moved
-        a.travel[w, vertex] = ti.sqrt(squared)
+    """How far each vertex, and the furthest point of each patch, is from where it began the step."""
+    for vertex in range(a.vertices):
+        measure_vertex(a, g, w, vertex)
+    for patch in range(a.patches.shape[0]):
+        measure_patch(a, p, g, w, patch)
 
 
 @ti.func
-def probe_travel(a: ti.template(), w: int, probe: int) -> Any:
-    """In every lane, the furthest that any point of the probe has moved."""
-    first, second, third = a.probes[probe, 0], a.probes[probe, 1], a.probes[probe, 2]
-    return ti.max(ti.max(a.travel[w, first], a.travel[w, second]), a.travel[w, third])
+def patch_box(a: ti.template(), array: ti.template(), owner: int, lane: int, patch: int) -> tuple[vec3, vec3]:
+    low, high = vec3(1e30), vec3(-1e30)
+    for entry in range(a.patches[patch, 1], a.patches[patch, 2]):
+        point = read(array, owner, a.patch_vertices[entry], lane)
+        low, high = ti.select(point < low, point, low), ti.select(point > high, point, high)
+    return low, high

@@ -1,86 +1,89 @@
-"""One control step, as one kernel. A thread takes a group of environments, one per SIMD lane, through all of it.
+"""The CPU's schedule: one kernel for a control step. A thread takes a group of environments through all of it.
 
 Nothing is shared between threads or lanes, so there are no atomics in the physics and results repeat bit for bit.
-Throughout, `a` is the pack of arrays in memory.py, `p` the Plan, `g` the group and `w` the thread's scratch space.
+Contacts differ from one environment to the next, so their stages work on one lane at a time.
 """
 
 from collections.abc import Callable
 from functools import cache
 
 from taichi_softbody.backend import ti
-from taichi_softbody.solver import detection, response, sweep
-from taichi_softbody.solver.acceleration import WARM_START
-from taichi_softbody.solver.addressing import flat
-from taichi_softbody.solver.forces import add_forces, set_drives
+from taichi_softbody.model.patches import PATCH
+from taichi_softbody.solver import detection, probes, response, stages, sweep, touching
+from taichi_softbody.solver.forces import add_forces
 from taichi_softbody.solver.linear import global_solve
 from taichi_softbody.solver.memory import Plan, pack_type
 
 
 @ti.func
-def _predict(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    """Apply weight and water to the velocities, and move to the first guess: swerving as in the last step.
+def _find_contacts(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
+    a.contact_count[w, 0] = 0
+    if ti.static(p.obstacles):
+        probes.measure_travel(a, p, g, w)
+        for cluster in range(a.clusters.shape[0] // PATCH):
+            detection.probe_cluster(a, p, g, w, cluster)
+        for patch in range(a.patches.shape[0]):
+            detection.probe_patch(a, p, g, w, patch)
+    if ti.static(p.touching):
+        for patch in range(a.patches.shape[0]):
+            touching.measure_extent(a, p, g, w, patch)
+        for pair in range(a.pairs.shape[0]):
+            touching.search_pair(a, p, g, w, pair)
+        for probe in range(a.nearest.shape[1]):
+            touching.record_nearest(a, p, g, w, probe)
 
-    The guess leaves out this step's water force. That acts on one side of a thin part, and alone would turn it inside
-    out, which a few iterations cannot undo.
-    """
-    if ti.static(p.wet):
-        for row in range(a.water.shape[1]):
-            a.water[w, row] = p.Lanes(0)
-        add_forces(a, p, p.water, ti.static(len(p.energies)), a.water, g, w)
-    for vertex in range(a.rows // 3):
-        inertia, free = a.inertia[3 * vertex], a.free[3 * vertex]
-        # Explicit drag overshoots on a vertex that is light for its area. There, treat the excess implicitly, with
-        # the last step's correction standing in for the elastic force. Elsewhere `explicit` is exactly 1.
-        explicit = p.Lanes(1)
-        if ti.static(p.wet):
-            explicit = inertia / ti.max(a.water[w, 4 * vertex + 3] * (2 / a.h), inertia)
-        for axis in ti.static(range(3)):
-            row = 3 * vertex + axis
-            force = p.Lanes(a.weights[row])
-            if ti.static(p.wet):
-                force = force + a.water[w, 4 * vertex + axis]
-            correction = a.correction[g, row]
-            kick = (force * explicit * (1 / inertia) + correction * (explicit - 1)) * free
-            swerve = (a.kick[g, row] + correction) * WARM_START
-            if ti.static(p.contact):
-                a.start[w, row] = a.x[g, row]
-            a.x[g, row] = a.x[g, row] + (a.v[g, row] * (a.h * free) + swerve)
-            a.v[g, row] = a.v[g, row] * free + kick * (1 / a.h)
-            a.kick[g, row], a.correction[g, row] = kick, swerve - kick
-            a.move[w, row] = p.Lanes(0)
+
+@ti.func
+def _project(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) -> None:
+    """A lane with no contact is moved by exactly zero."""
+    for contact in range(a.contact_count[w, 0]):
+        response.propose(a, stride, g, w, contact)
+    global_solve(a, p, w)
+    scale = response.line_search(a, p, stride, g, w) * stride
+    for row in range(a.rows):
+        response.follow(a, scale, g, w, row)
 
 
 @ti.func
 def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> None:
-    """Solve for the change that cancels the net force. Unlike solving for positions, that is accurate in float32."""
     for row in range(a.rows):
-        a.residual[w, row] = a.correction[g, row] * -a.inertia[row]
+        a.residual[w, row] = stages.inertial_force(a, g, row)
     for number in ti.static(range(len(p.energies))):
         add_forces(a, p, p.energies[number], number, a.residual, g, w)
     if ti.static(p.contact):
-        response.add_contact_forces(a, w)
+        for contact in range(a.contact_count[w, 0]):
+            response.add_force(a, w, contact)
     global_solve(a, p, w)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]
     for row in range(a.rows):
-        ours, its = flat(a.move, w, row), flat(a.x, g, row)
-        move = a.direction[0, ours] * length + a.move[0, ours] * kept
-        a.move[0, ours], a.correction[0, its], a.x[0, its] = move, a.correction[0, its] + move, a.x[0, its] + move
-    if ti.static(p.contact):
-        response.project(a, p, length, g, w)
+        stages.advance(a, g, w, row, length, kept)
+        if ti.static(p.contact):
+            a.residual[w, row] = p.Lanes(0)
+    if ti.static(p.contact):  # noqa: SIM102
+        if a.contact_count[w, 0] > 0:
+            _project(a, p, length, g, w)
 
 
 @ti.func
 def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    _predict(a, p, g, w)
+    if ti.static(p.wet):
+        for row in range(a.water.shape[1]):
+            a.water[w, row] = p.Lanes(0)
+        add_forces(a, p, p.water, ti.static(len(p.energies)), a.water, g, w)
+    for vertex in range(a.vertices):
+        stages.predict(a, p, g, w, vertex)
     if ti.static(p.contact):
-        detection.find_contacts(a, p, g, w)
+        _find_contacts(a, p, g, w)
     for iteration in range(a.outer_weights.shape[0]):
         _iterate(a, p, iteration, g, w)
     for row in range(a.rows):
-        a.v[g, row] = (a.v[g, row] + a.correction[g, row] * (1 / a.h)) * a.damping
+        stages.update_velocity(a, g, row)
     if ti.static(p.contact):
         response.finish(a, g, w)
+    if ti.static(p.obstacles):
         sweep.stop_crossings(a, p, g, w)
+        for row in range(a.clearance.shape[1]):
+            a.clearance[g, row] = a.clearance[g, row] - a.travel[w, row]
 
 
 @ti.func
@@ -89,7 +92,8 @@ def _work(a: ti.template(), p: ti.template(), w: int) -> None:
         g = ti.atomic_add(a.next_group[0], 1)
         if g >= a.x.shape[0]:
             break
-        set_drives(a, p, g, w)
+        for row in range(a.drive.shape[1]):
+            stages.set_drive(a, p, g, w, row)
         for _ in range(a.substeps):
             _implicit_euler(a, p, g, w)
         checksum = p.Lanes(0)
@@ -103,7 +107,7 @@ def step_kernel(plan: Plan) -> Callable[..., None]:
     """Compiled on its first call, and then shared by every mesh and batch size with this plan."""
 
     @ti.kernel
-    def control_step(a: pack_type(plan.lanes)):  # type: ignore[no-untyped-def]
+    def control_step(a: pack_type(plan)):  # type: ignore[no-untyped-def]
         ti.loop_config(block_dim=1, serialize=not plan.threaded)
         for w in range(a.residual.shape[0]):
             _work(a, plan, w)

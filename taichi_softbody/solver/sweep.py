@@ -1,33 +1,53 @@
 """The last stage of a step: no vertex or surface triangle may have passed through an obstacle on its way, at any speed.
 
-Contacts are found from a prediction and are linear, so they can miss. Here each probe that has moved further than
-its clearance is swept from start to end against the obstacles' triangles, and its corners are held back if it hits.
+Contacts are found from a prediction and are linear, so they can miss. Here, whatever has moved further than its
+clearance is swept from start to end: a vertex against the obstacles' triangles, and a patch against their ridges. With
+`mend`, what hits is held back. Without, the hit is only reported.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from taichi_softbody.backend import ti
-from taichi_softbody.physics.contact import heights, triangle_offset
-from taichi_softbody.physics.vectors import highest, length, lowest
-from taichi_softbody.solver import probes
+from taichi_softbody.model.patches import PATCH
+from taichi_softbody.physics.contact import heights, point_offset, segment_offset
+from taichi_softbody.physics.vectors import dot, length, lowest, squared
+from taichi_softbody.solver import packets, probes, ridges
 
 vec3: TypeAlias = ti.math.vec3
 
 SAFE_GAP = 0.1  # of the contact gap
 ADVANCES = 16
-GENTLE_ROUNDS = 4  # after these, a triangle that still hits goes back to its start, which is known to be clear
+GENTLE_ROUNDS = 4  # after these, whatever still hits goes back to its start, which is known to be clear
 
 
 @ti.func
-def _clear_until(start: ti.template(), end: ti.template(), theirs: ti.template(), safe: float) -> float:
-    """The share of its motion that a triangle can make, by conservative advancement.
+def _vertex_clear_until(start: vec3, end: vec3, theirs: ti.template(), safe: float) -> float:
+    """The share of its motion that a point can make, by conservative advancement.
 
-    The plane through the closest point separates the two triangles, so ours can go on until a corner comes near it.
+    The plane through the triangle's closest point separates the two, so the point can go on until it comes near that.
     """
     time = 0.0
     for _ in range(ADVANCES):
         ours = start + (end - start) * time
-        weights, offset = triangle_offset(ours, theirs)
+        offset = point_offset(ours, theirs)
+        now = length(offset)
+        if not now > 0:
+            break
+        fall, room = dot(ours - end, offset) / now, ti.max(now - safe, 0.0)
+        share = ti.select(fall > room, room / fall, 1.0)
+        time = ti.select(share < 1, time + (1 - time) * share, 1.0)
+        if not 1e-3 < share < 1:
+            break
+    return time
+
+
+@ti.func
+def _face_clear_until(start: ti.template(), end: ti.template(), origin: vec3, span: vec3, safe: float) -> float:
+    """The same for a triangle and a ridge. It can go on until a corner comes near the plane."""
+    time = 0.0
+    for _ in range(ADVANCES):
+        ours = start + (end - start) * time
+        weights, offset = segment_offset(ours, origin, span)
         distance = length(offset)
         if not distance > 0:
             break
@@ -44,32 +64,79 @@ def _clear_until(start: ti.template(), end: ti.template(), theirs: ti.template()
 
 
 @ti.func
-def _sweep(a: ti.template(), g: int, w: int, lane: int, probe: int) -> float:
-    start, end = probes.body_triangle(a, a.start, w, probe, lane), probes.body_triangle(a, a.x, g, probe, lane)
-    start_low, start_high = probes.bounding_box(start)
-    end_low, end_high = probes.bounding_box(end)
-    low, high, safe = ti.min(start_low, end_low), ti.max(start_high, end_high), SAFE_GAP * a.gap
-    time, node = 1.0, -1
-    while True:
-        node = probes.next_leaf(a, node + 1, low, high, safe)
-        if node >= a.bounds.shape[0]:
-            break
-        theirs, normal = probes.obstacle_triangle(a, a.links[node, 1]), probes.obstacle_normal(a, a.links[node, 1])
-        before, after = heights(start, theirs[0, :], normal), heights(end, theirs[0, :], normal)
-        if lowest(ti.min(before, after)) < safe and highest(ti.max(before, after)) > -safe:
-            time = ti.min(time, _clear_until(start, end, theirs, safe))
-    return time
+def _hold_back(a: ti.template(), g: int, w: int, lane: int, vertex: int, share: float) -> None:
+    for row in range(3 * vertex, 3 * vertex + 3):
+        start = a.start[w, row][lane]
+        a.x[g, row][lane] = start + (a.x[g, row][lane] - start) * share
+        a.v[g, row][lane] = a.v[g, row][lane] * share
 
 
 @ti.func
-def _hold_back(a: ti.template(), g: int, w: int, lane: int, probe: int, share: float) -> None:
-    for i in range(3):
-        vertex = a.probes[probe, i]
-        for axis in ti.static(range(3)):
-            row = 3 * vertex + axis
-            start = a.start[w, row][lane]
-            a.x[g, row][lane] = start + (a.x[g, row][lane] - start) * share
-            a.v[g, row][lane] = a.v[g, row][lane] * share
+def _vertex_hits(a: ti.template(), g: int, w: int, lane: int, vertex: int, mend: ti.template(), kept: float) -> bool:
+    start, end = probes.read(a.start, w, vertex, lane), probes.read(a.x, g, vertex, lane)
+    low, high, safe = ti.min(start, end), ti.max(start, end), SAFE_GAP * a.gap
+    time, node = 1.0, -1
+    while True:
+        node = probes.next_leaf(a, node + 1, probes.ridge_root(a), low, high, safe)
+        if node >= probes.ridge_root(a):
+            break
+        theirs = probes.table_matrix(a.triangles, a.links[node, 1], 0)
+        normal = probes.table_vector(a.triangles, a.links[node, 1], 9)
+        before, after = dot(start - theirs[0, :], normal), dot(end - theirs[0, :], normal)
+        if ti.min(before, after) < safe and ti.max(before, after) > -safe:
+            time = ti.min(time, _vertex_clear_until(start, end, theirs, safe))
+    if ti.static(mend):  # noqa: SIM102
+        if time < 1:
+            _hold_back(a, g, w, lane, vertex, kept * time)
+    return time < 1
+
+
+@ti.func
+def _patch_hits(a: ti.template(), g: int, w: int, lane: int, patch: int, mend: ti.template(), kept: float) -> bool:
+    start_low, start_high = probes.patch_box(a, a.start, w, lane, patch)
+    end_low, end_high = probes.patch_box(a, a.x, g, lane, patch)
+    low, high, safe = ti.min(start_low, end_low), ti.max(start_high, end_high), SAFE_GAP * a.gap
+    packet, loaded = ti.static(packets.empty(6)), 0
+    hit, node = False, probes.ridge_root(a) - 1
+    while True:
+        node = probes.next_leaf(a, node + 1, a.bounds.shape[0], low, high, safe)
+        if node >= a.bounds.shape[0]:
+            break
+        for slot in range(loaded, PATCH):
+            packets.load(ti.static(packet[:3]), a.faces, a.start, w, lane, patch, slot)
+            packets.load(ti.static(packet[3:]), a.faces, a.x, g, lane, patch, slot)
+        ridge, loaded = a.links[node, 1], PATCH
+        distances = ridges.bounds(ridges.placed(packet, a, ridge), a, ridge)[0]
+        for slot in range(a.patches[patch, 0] * (packets.lowest(distances) < safe)):
+            if distances[slot] < safe:
+                face, origin = PATCH * patch + slot, probes.table_vector(a.ridges, ridge, 0)
+                start, end = probes.body_triangle(a, a.start, w, face, lane), probes.body_triangle(a, a.x, g, face, lane)
+                span = probes.table_vector(a.ridges, ridge, 3) * a.ridges[ridge, 12]
+                time = _face_clear_until(start, end, origin, span, safe)
+                moved = squared(end[0, :] - start[0, :]) + squared(end[1, :] - start[1, :])
+                if time < 1 and 0 < moved + squared(end[2, :] - start[2, :]) < 1e30:  # or it would never settle
+                    hit = True
+                    for i in range(3 * mend):
+                        _hold_back(a, g, w, lane, a.faces[face, i], kept * time)
+    return hit
+
+
+@ti.func
+def hits(a: ti.template(), g: int, w: int, lane: int, row: int, mend: ti.template(), kept: float) -> bool:
+    """`row` is a vertex, or after those a patch. What is held back makes `kept` of the motion that is clear."""
+    hit = False
+    if row < a.vertices:
+        hit = _vertex_hits(a, g, w, lane, row, mend, kept)
+    else:
+        hit = _patch_hits(a, g, w, lane, row - a.vertices, mend, kept)
+    return hit
+
+
+@ti.func
+def at_risk(a: ti.template(), g: int, w: int, row: int) -> Any:
+    """Above zero in the lanes where a vertex or patch may have hit. One that has gone non-finite would never settle."""
+    travel = a.travel[w, row]
+    return ti.select(travel < 1e30, ti.min(travel + SAFE_GAP * a.gap - a.clearance[g, row], travel), 0.0)
 
 
 @ti.func
@@ -79,17 +146,11 @@ def stop_crossings(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     unsettled = p.Lanes(1)
     while unsettled.max() > 0:
         probes.measure_travel(a, p, g, w)
-        held = p.Lanes(0)
-        for probe in range(a.probes.shape[0]):
-            travel = probes.probe_travel(a, w, probe)
-            at_risk = ti.min(travel + SAFE_GAP * a.gap - a.clearance[g, probe], travel) * unsettled
+        held, kept = p.Lanes(0), ti.select(rounds < GENTLE_ROUNDS, 0.8, 0.0)
+        for row in range(a.travel.shape[1]):
+            risk = at_risk(a, g, w, row) * unsettled
             for lane in range(lanes):
-                if 0 < at_risk[lane] < 1e30:  # an environment that has gone non-finite would never settle
-                    time = _sweep(a, g, w, lane, probe)
-                    if time < 1:
-                        _hold_back(a, g, w, lane, probe, ti.select(rounds < GENTLE_ROUNDS, 0.8 * time, 0.0))
-                        held[lane] = 1
+                if risk[lane] > 0:
+                    held[lane] += hits(a, g, w, lane, row, True, kept)
         unsettled = held
         rounds += 1
-    for probe in range(a.probes.shape[0]):
-        a.clearance[g, probe] = a.clearance[g, probe] - probes.probe_travel(a, w, probe)

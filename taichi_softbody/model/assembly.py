@@ -1,0 +1,94 @@
+"""The creature and the scene's props as one system of vertices and elements, which is what the solver steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.model.build import Model, build_model
+from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.scene.problems import scene_error
+from taichi_softbody.scene.schema import Creature, Prop, Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    bodies: tuple[Model, ...]  # the creature, then each prop
+    starts: np.ndarray  # (bodies + 1,): each body's first vertex, then the number of vertices
+    energies: tuple[ElementSet, ...]
+    water: ElementSet | None
+
+    @property
+    def creature(self) -> Model:
+        return self.bodies[0]
+
+    @property
+    def num_vertices(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def touching(self) -> bool:
+        """Whether any two parts can collide."""
+        return len(self.bodies) > 1 or self.creature.scene.creature.self_collision
+
+    def per_vertex(self, name: str) -> np.ndarray:
+        """A Model's array, such as `masses`, for all the bodies."""
+        return np.concatenate([getattr(body, name) for body in self.bodies])
+
+    def indices(self, name: str) -> np.ndarray:
+        """A Model's array of vertex indices, such as `surface`, for all the bodies."""
+        return np.concatenate([getattr(body, name) + start for body, start in zip(self.bodies, self.starts)])  # noqa: B905
+
+
+def build_props(scene: Scene) -> tuple[Model, ...]:
+    """Each prop, as the model of a creature with no muscles."""
+    return tuple(build_model(Scene(creature=_passive(prop), medium=scene.medium)) for prop in scene.props)
+
+
+def _passive(prop: Prop) -> Creature:
+    return Creature(**{key: getattr(prop, key) for key in ("body", "material", "position", "rotation", "colour")})
+
+
+def assemble(creature: Model) -> Assembly:
+    bodies = (creature, *build_props(creature.scene))
+    _check_apart(bodies)
+    starts = np.cumsum([0, *(len(body.vertices) for body in bodies)])
+    kinds: dict[object, list[ElementSet]] = {}
+    for body, start in zip(bodies, starts, strict=False):
+        for energy in body.energies:
+            kind = energy.law, energy.shared.tobytes(), energy.corners.shape[1], energy.constants.shape[1]
+            kinds.setdefault(kind, []).append(replace(energy, corners=energy.corners + start))
+    wet = [replace(b.water, corners=b.water.corners + at) for b, at in zip(bodies, starts, strict=False) if b.water]
+    energies = tuple(_joined(sets, creature.num_actuators) for sets in kinds.values())
+    return Assembly(bodies, starts, energies, _joined(wet, creature.num_actuators) if wet else None)
+
+
+def _check_apart(bodies: tuple[Model, ...]) -> None:
+    creature, skins = bodies[0], [body.vertices[body.surface] for body in bodies]
+    others = [("an obstacle", creature.obstacle_vertices[creature.obstacle_faces], k) for k in range(1, len(bodies))]
+    for first, second in combinations(range(len(bodies)), 2):
+        others.append((f"prop {first - 1}" if first else "the creature", skins[first], second))
+    for name, skin, index in others:
+        if len(crossing_pairs(skins[index], skin)):
+            message = f"it starts touching or crossing {name}: change the position of one of them"
+            raise scene_error(creature.scene, ("props", index - 1), message)
+
+
+def _joined(sets: Sequence[ElementSet], num_actuators: int) -> ElementSet:
+    """One set from several with the same law. Only the first can be the creature's, and so be driven."""
+    first = sets[0]
+    if len(sets) == 1:
+        return first
+    corners = np.concatenate([elements.corners for elements in sets])
+    drive, stiffness = None, None
+    if first.drive is not None:
+        passive = sparse.csr_array((first.num_drives * (len(corners) - len(first.corners)), num_actuators))
+        own = first.drive if first.drive.shape[1] else sparse.csr_array((first.drive.shape[0], num_actuators))
+        drive = sparse.vstack([own, passive], format="csr")
+    if first.stiffness is not None:
+        stiffness = np.concatenate([elements.stiffness for elements in sets])
+    constants = np.concatenate([elements.constants for elements in sets])
+    return replace(first, corners=corners, constants=constants, drive=drive, stiffness=stiffness)

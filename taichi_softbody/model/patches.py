@@ -1,0 +1,66 @@
+"""Small, compact patches of triangles and clusters of vertices, which contact tests together."""
+
+import heapq
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+PATCH = 16  # triangles or vertices, at the most
+
+
+def edges_of(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges (e, 2), and the edge (f, 3) from each corner to the next."""
+    ends = np.sort([faces.ravel(), np.roll(faces, -1, axis=1).ravel()], axis=0).T
+    _, firsts, numbers = np.unique(ends @ [faces.max() + 1, 1], return_index=True, return_inverse=True)
+    return ends[firsts], numbers.reshape(-1, 3)
+
+
+def incidence(members: np.ndarray, count: int) -> sparse.csr_array:
+    """(rows, count): which of `count` things each row of `members` names."""
+    rows = np.arange(len(members)).repeat(members.shape[1])
+    return sparse.csr_array((np.ones(len(rows)), (rows, members.ravel())), (len(members), count))
+
+
+def surface_patches(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each patch's faces (patches, PATCH), padded with its first, and how many it has."""
+    edges, sides = edges_of(faces)
+    on_edge = incidence(sides, len(edges))
+    return _grow(vertices[faces].mean(axis=1), (on_edge @ on_edge.T).tocsr())
+
+
+def vertex_clusters(vertices: np.ndarray, *cells: np.ndarray) -> np.ndarray:
+    """The same for all the vertices, which these tets and triangles join."""
+    holds = sparse.vstack([incidence(members, len(vertices)) for members in cells])
+    return _grow(vertices, (holds.T @ holds).tocsr())[0]
+
+
+def _grow(centres: np.ndarray, joined: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Groups grow along joins, so none spans two limbs. They start at the extremities, which leaves few scraps."""
+    starts, neighbours = joined.indptr.tolist(), joined.indices.tolist()
+    places, taken, patches = centres.tolist(), set(), []
+    for seed in np.argsort(-np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(9), kind="stable").tolist():
+        patch: list[int] = []
+        frontier = [(0.0, seed)]
+        while frontier and len(patch) < PATCH:
+            item = heapq.heappop(frontier)[1]
+            if item not in taken:
+                taken.add(item)
+                patch.append(item)
+                for other in neighbours[starts[item] : starts[item + 1]]:
+                    if other not in taken:
+                        heapq.heappush(frontier, (round(math.dist(places[other], places[seed]), 9), other))
+        if patch:
+            patches.append(patch)
+    padded = [patch + patch[:1] * (PATCH - len(patch)) for patch in patches]
+    return np.array(padded), np.array([len(patch) for patch in patches])
+
+
+def joined_at_rest(vertices: np.ndarray, corners: np.ndarray, distance: float) -> sparse.csr_array:
+    """Which patches, with `corners` (patches, any), have vertices within `distance` of each other, or in common."""
+    tree = KDTree(vertices)
+    close = sparse.csr_array(tree.sparse_distance_matrix(tree, distance, output_type="coo_matrix"))
+    close.data[:] = 1
+    holds = incidence(corners, len(vertices))
+    return holds @ close @ holds.T
