@@ -8,6 +8,7 @@ SCENES = {
     "SoftBody/OctopusValley-v0": "octopus_valley",
     "SoftBody/LampreySwim-v0": "lamprey_swim",
     "SoftBody/StarfishSwim-v0": "starfish_swim",
+    "SoftBody/StingraySwim-v0": "stingray_swim",
 }
 
 

@@ -131,7 +131,7 @@ def _arm_cords(kites: np.ndarray) -> list[CordRoute]:
 def _mantle_cords(length: float) -> list[CordRoute]:
     line, reach = np.outer(0.5 - np.linspace(*_MANTLE_SPAN, 4), [1, 0, 0]), length * _MANTLE_REACH
     return [
-        CordRoute(name, name, length * np.add(line, [0, side * _MANTLE_OFFSET, 0]), (reach, reach))
+        CordRoute(name, "mantle", length * np.add(line, [0, side * _MANTLE_OFFSET, 0]), (reach, reach))
         for name, side in (("dorsal", 1), ("ventral", -1))
     ]
 

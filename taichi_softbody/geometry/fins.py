@@ -24,9 +24,12 @@ def zigzag(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
 
 
 def fin_cords(left_route: np.ndarray, reach: float, curvature: float) -> tuple[CordRoute, ...]:
-    """For each of two mirrored fins whose fronts are up: a cord that curls it up, and one that curls it down."""
+    """For each of two mirrored fins whose fronts are up: a cord that curls it up, and one that curls it down.
+
+    They are grouped by fin. A learner explores each group as one, and so finds that stilling a fin turns the body.
+    """
     return tuple(
-        CordRoute(f"{side}_{way}", way, left_route * [1, 1, mirror], (reach, reach), "bending", sign * curvature)
+        CordRoute(f"{side}_{way}", side, left_route * [1, 1, mirror], (reach, reach), "bending", sign * curvature)
         for side, mirror in (("left", 1), ("right", -1))
         for way, sign in (("up", 1), ("down", -1))
     )

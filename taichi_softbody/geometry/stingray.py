@@ -64,7 +64,7 @@ def _in_space(plan: np.ndarray) -> np.ndarray:
 def _spine_cords(length: float) -> list[CordRoute]:
     line, reach = length * _in_space(np.linspace([0, 0], [0.7, 0], 4)), length * _TRUNK_WIDTH
     return [
-        CordRoute(name, name, line, (reach, reach), "bending", sign * _SPINE_CURVATURE / length)
+        CordRoute(name, "spine", line, (reach, reach), "bending", sign * _SPINE_CURVATURE / length)
         for name, sign in (("dorsal", 1), ("ventral", -1))
     ]
 
