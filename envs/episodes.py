@@ -13,7 +13,6 @@ from taichi_softbody.envs.reward import reward_terms, unit
 from taichi_softbody.envs.senses import GAINS, Motion, Observation, Senses
 from taichi_softbody.envs.swim import Swim
 from taichi_softbody.envs.task import Progress, Task, random_direction
-from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import DivergenceWarning, Simulation, State
 
@@ -53,7 +52,7 @@ class Episodes:
         if not model.cords:
             raise scene_error(scene, ("creature", "muscles"), "a task needs a creature with nerves: add some cords")
         self.sim, self.settings, self.training = simulation, scene.task, training
-        self.nerves, self.senses = NervousSystem(model, count), Senses(model)
+        self.nerves, self.senses = simulation.make_nerves(), Senses(model)
         self.task: Task = TASKS[scene.task.kind](model, count, scene.task)
         self.rngs = [np.random.default_rng() for _ in range(count)]
         self.limit = max(2, round(scene.task.seconds / simulation.dt))

@@ -125,7 +125,7 @@ def start(arch: str | None = None, *, threaded: bool = True) -> None:
     if _running and arch != _running and not (arch == "gpu" and on_gpu()):
         raise InputError(
             f"arch {_present(arch)!r} cannot start, because this process already runs Taichi on {_running!r}. "
-            f"Use {_running!r}, or a new process. For a GPU, make its simulation before any other step or drawing."
+            f"Use {_running!r}, or a new process. Make a GPU's simulation before any other step or drawing."
         )
     if forked() and threaded:
         raise RunError(

@@ -2,11 +2,15 @@
 
 import heapq
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from taichi_softbody.geometry.topology import area_vectors
+
+CREASE = 0.15  # the sine of the angle at which each of two faces sees the other
 PATCH = 16  # triangles or vertices, at the most
 
 
@@ -57,10 +61,28 @@ def _grow(centres: np.ndarray, joined: sparse.csr_array) -> tuple[np.ndarray, np
     return np.array(padded), np.array([len(patch) for patch in patches])
 
 
-def joined_at_rest(vertices: np.ndarray, corners: np.ndarray, distance: float) -> sparse.csr_array:
-    """Which patches, with `corners` (patches, any), have vertices within `distance` of each other, or in common."""
-    tree = KDTree(vertices)
-    close = sparse.csr_array(tree.sparse_distance_matrix(tree, distance, output_type="coo_matrix"))
-    close.data[:] = 1
-    holds = incidence(corners, len(vertices))
-    return holds @ close @ holds.T
+def strangers(vertices: np.ndarray, corners: np.ndarray, distance: float) -> np.ndarray:
+    """Which patches, with `corners` (patches, PATCH, 3), have no vertex within `distance` of the other's at rest."""
+    holds = incidence(corners.reshape(len(corners), -1), len(vertices))
+    return (holds @ _close(vertices, distance) @ holds.T).toarray() == 0
+
+
+def creases(vertices: np.ndarray, corners: np.ndarray, ours: np.ndarray, theirs: np.ndarray, distance: float) -> Any:
+    """In these pairs of neighbouring patches, the triangles that face each other, as they do between two limbs.
+
+    Gives each one's pair and its two slots. Triangles with vertices within `distance` would push for ever.
+    """
+    centres, normals = vertices[corners].mean(axis=2), area_vectors(vertices, corners)
+    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
+    between = centres[theirs, None] - centres[ours, :, None]
+    rises = (between * normals[ours, :, None]).sum(axis=-1), -(between * normals[theirs, None]).sum(axis=-1)
+    pair, one, other = np.nonzero(np.minimum(*rises) > CREASE * np.linalg.norm(between, axis=-1))
+    spans = vertices[corners[ours[pair], one], None] - vertices[corners[theirs[pair], other]][:, None]
+    apart = np.linalg.norm(spans, axis=-1).min(axis=(1, 2), initial=np.inf) > distance
+    return pair[apart], one[apart], other[apart]
+
+
+def _close(vertices: np.ndarray, distance: float) -> sparse.csr_array:
+    first, second = KDTree(vertices).query_pairs(distance, output_type="ndarray").T
+    close = sparse.csr_array((np.ones(len(first)), (first, second)), (len(vertices),) * 2)
+    return close + close.T + sparse.eye_array(len(vertices))

@@ -50,23 +50,6 @@ def point_offset(point: vec3, triangle: ti.template()) -> vec3:
 
 
 @ti.func
-def nearest_on_face(point: vec3, triangle: ti.template()) -> Any:
-    """The weights of the triangle's nearest point, the offset from it, the unit normal, and whether it is inside."""
-    weights, offset = _over_face(point, triangle)
-    over = _inside(weights)
-    if not over:
-        offset = vec3(FAR, 0, 0)
-        for i in ti.static(range(3)):
-            edge, to_point = triangle[(i + 1) % 3, :] - triangle[i, :], point - triangle[i, :]
-            share = _unit_interval(dot(to_point, edge) / squared(edge))
-            if squared(to_point - edge * share) < squared(offset):
-                weights, offset = vec3(0), to_point - edge * share
-                weights[i], weights[(i + 1) % 3] = 1 - share, share
-    normal = cross(triangle[1, :] - triangle[0, :], triangle[2, :] - triangle[0, :])
-    return weights, offset, normal / (length(normal) + 1e-30), over
-
-
-@ti.func
 def _between_segments(between: vec3, ours: vec3, theirs: vec3) -> Any:
     """For segments `between + s ours` and `t theirs`: the closest s, and the shortest vector from theirs to ours."""
     a, b, c = squared(ours) + 1e-30, dot(ours, theirs), squared(theirs)

@@ -8,14 +8,22 @@ from taichi_softbody.geometry.topology import area_vectors, boundary_faces
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.bvh import build_bvh
-from taichi_softbody.model.patches import PATCH, edges_of, incidence, joined_at_rest, surface_patches, vertex_clusters
+from taichi_softbody.model.patches import (
+    PATCH,
+    creases,
+    edges_of,
+    incidence,
+    strangers,
+    surface_patches,
+    vertex_clusters,
+)
 from taichi_softbody.model.ridges import find_ridges
 from taichi_softbody.solver.room import check_room
 from taichi_softbody.solver.touching import DEPTH
 
 Tables = dict[str, Any]
 
-WIDEST_GAP = 0.2  # between bodies, in typical edges: any wider, and a surface would feel its own neighbourhood
+WIDEST_GAP = 0.06  # between bodies, in typical edges: any wider, and most triangles near a contact need an exact test
 
 
 def contact_tables(system: Assembly) -> Tables:
@@ -55,7 +63,14 @@ def _obstacle_tables(model: Model) -> Tables:
         "gap": model.contact_gap,
         "triangles": np.column_stack([triangles.reshape(-1, 9), normals, friction, *_face_frames(triangles, normals)]),
         "ridges": np.column_stack(
-            [ridges.ends[:, 0], ridges.frames.reshape(-1, 9), lengths, np.sin(half), np.cos(half), friction[ridges.face]]
+            [
+                ridges.ends[:, 0],
+                ridges.frames.reshape(-1, 9),
+                lengths,
+                np.sin(half),
+                np.cos(half),
+                friction[ridges.face],
+            ]
         ),
         "bounds": np.vstack([first.bounds, second.bounds]),
         "links": np.column_stack(
@@ -76,7 +91,7 @@ def _face_frames(triangles: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray
 
 _NOT_TOUCHING: Tables = {
     "body_gap": 0,
-    "pairs": np.zeros((0, 2)),
+    "pairs": np.zeros((0, 4)),
     "edges": np.zeros((0, 5)),
     "friction": np.zeros((0, 1)),
 }
@@ -85,8 +100,9 @@ _NOT_TOUCHING: Tables = {
 def _touching_tables(system: Assembly, faces: np.ndarray, sizes: np.ndarray) -> Tables:
     """Each vertex and edge is owned by one face, so that it is tested once.
 
-    After its corners, a face's row has its vertices and edges, or -1 for those of another, and whether it has an
+    After its corners, a face's row has its vertices and edges, as -1 - i for those of another, and whether it has an
     inside. A row of `edges` has its ends, the far corners of its two faces in the order of their winding, and the same.
+    A row of `pairs` has two patches, and then -1 twice, or the slots of the only two triangles to test.
     """
     scene, vertices = system.creature.scene, system.per_vertex("vertices")
     real = np.flatnonzero(np.arange(PATCH) < sizes[:, None])
@@ -99,22 +115,30 @@ def _touching_tables(system: Assembly, faces: np.ndarray, sizes: np.ndarray) -> 
     closed = solid[firsts // 3] & solid[lasts // 3] & (start[firsts] == end[lasts])
 
     owned = np.full((len(faces), 7), -1)
+    owned[real, :6] = -1 - np.hstack([faces[real], sides])
     for column, names in enumerate([faces[real], sides]):
         unique, places = np.unique(names, return_index=True)
         owned[real[places // 3], 3 * column + places % 3] = unique
     owned[real, 6] = solid
 
-    gap = min(system.creature.contact_gap, WIDEST_GAP * np.median(np.linalg.norm(np.diff(vertices[ends], axis=1), axis=2)))
+    gap = min(
+        system.creature.contact_gap, WIDEST_GAP * np.median(np.linalg.norm(np.diff(vertices[ends], axis=1), axis=2))
+    )
     check_room(24 * len(sizes) ** 2, "listing the parts of the surface that may touch", "use a coarser mesh")
     body = np.searchsorted(system.starts, faces[::PATCH, 0], side="right") - 1
-    joined = joined_at_rest(vertices, faces.reshape(-1, 3 * PATCH), DEPTH * gap).toarray() > 0
-    own = (body[:, None] == 0) & scene.creature.self_collision & ~joined
+    corners, own = faces.reshape(-1, PATCH, 3), (body[:, None] + body == 0) & scene.creature.self_collision
+    apart = strangers(vertices, corners, DEPTH * gap)
+    whole = np.argwhere(np.triu((body[:, None] != body) | (own & apart)))
+    ours, theirs = np.nonzero(np.triu(own & ~apart))
+    pair, one, other = creases(vertices, corners, ours, theirs, DEPTH * gap)
+    single = np.column_stack([ours[pair], theirs[pair], one, other])
+    single = single[(one < sizes[ours[pair]]) & (other < sizes[theirs[pair]])]
     grips = np.array([scene.creature.self_friction, *(prop.friction for prop in scene.props)])
     friction = (grips + grips[:, None]) / 2
     friction[0] = friction[:, 0] = grips
     return {
         "body_gap": gap,
-        "pairs": np.argwhere(np.triu(np.where(body[:, None] == body, own, True), 1)),
+        "pairs": np.vstack([np.column_stack([whole, np.full_like(whole, -1)]), single]),
         "edges": np.column_stack([start[firsts], end[firsts], apex[firsts], apex[lasts], closed]),
         "faces": np.hstack([faces, owned]),
         "friction": friction,

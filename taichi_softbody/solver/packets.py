@@ -80,28 +80,37 @@ def load(packet: Packet, table: Any, array: Any, owner: Any, lane: Any, number: 
             at(part, slot)._assign(at(at(array, 0, row + axis), lane))
 
 
-@macro
-def normals(packet: Packet) -> tuple[Any, ...]:
-    normal = cross(minus(packet[1], packet[0]), minus(packet[2], packet[0]))
-    scale = variable(1 / ti.sqrt(dot(normal, normal) + 1e-30))
-    return tuple(variable(part * scale) for part in normal)
+def _unit(vector: Any) -> tuple[Any, ...]:
+    scale = variable(1 / ti.sqrt(dot(vector, vector) + 1e-30))
+    return tuple(variable(part * scale) for part in vector)
 
 
 @macro
-def boxes(packet: Packet) -> Packet:
-    return tuple(tuple(pick(*parts) for parts in zip(*packet, strict=True)) for pick in (least, greatest))
+def described(packet: Packet) -> Packet:
+    """The packet's corners, then each triangle's unit normal and the low and high corners of its box."""
+    normal = _unit(cross(minus(packet[1], packet[0]), minus(packet[2], packet[0])))
+    return *packet, normal, *(tuple(pick(*parts) for parts in zip(*packet, strict=True)) for pick in (least, greatest))
 
 
 @macro
-def near_triangle(packet: Packet, their_normals: Any, their_boxes: Packet, triangle: Any, normal: Any) -> Any:
-    """A lower bound on each one's distance from a triangle with this unit normal, by their boxes and planes."""
-    corners = [[at(triangle, i, axis) for axis in range(3)] for i in range(3)]
-    ours = [at(normal, axis) for axis in range(3)]
-    bounds = []
-    for axis, parts in enumerate(zip(*corners, strict=True)):
-        bounds += [their_boxes[0][axis] - greatest(*parts), least(*parts) - their_boxes[1][axis]]
-    for points, origin, direction in ((packet, corners[0], ours), (corners, packet[0], their_normals)):
-        level = dot(origin, direction)
-        heights = [dot(point, direction) for point in points]
-        bounds += [least(*heights) - level, level - greatest(*heights)]
+def near_box(triangles: Packet, low: Any, high: Any) -> Any:
+    """A lower bound on each described triangle's distance from a box."""
+    lows, highs = triangles[4:]
+    return greatest(*(gap for i in range(3) for gap in (lows[i] - at(high, i), at(low, i) - highs[i])))
+
+
+@macro
+def picked(triangles: Packet, slot: Any) -> Packet:
+    return tuple(tuple(variable(at(part, slot)) for part in vector) for vector in triangles)
+
+
+@macro
+def between(theirs: Packet, one: Packet, behind: Any) -> Any:
+    """A lower bound on the distance between described triangles. Depth behind a face counts `behind` times."""
+    bounds = [gap for i in range(3) for gap in (theirs[4][i] - one[5][i], one[4][i] - theirs[5][i])]
+    for first, second in ((one, theirs), (theirs, one)):
+        level, heights = dot(first[0], first[3]), [dot(point, first[3]) for point in second[:3]]
+        bounds += [least(*heights) - level, (level - greatest(*heights)) * behind]
+    axis = _unit(minus(one[3], theirs[3]))  # it separates two faces that lean away from each other
+    bounds.append(least(*(dot(x, axis) for x in theirs[:3])) - greatest(*(dot(x, axis) for x in one[:3])))
     return greatest(*bounds)

@@ -50,7 +50,7 @@ def predict(a: ti.template(), p: ti.template(), g: int, w: int, vertex: int) -> 
 
 @macro
 def inertial_force(a: Any, g: Any, row: Any) -> Any:
-    """Each iteration solves for the change that cancels the net force. Unlike positions, that is accurate in float32."""
+    """An iteration solves for the change that cancels the net force. Unlike positions, that suits float32."""
     return at(a.correction, g, row) * -at(a.inertia, row)
 
 

@@ -27,6 +27,8 @@ def _find_contacts(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     if ti.static(p.touching):
         for patch in range(a.patches.shape[0]):
             touching.measure_extent(a, p, g, w, patch)
+        for probe in range(a.nearest.shape[1]):
+            touching.forget_nearest(a, p, g, w, probe)
         for pair in range(a.pairs.shape[0]):
             touching.search_pair(a, p, g, w, pair)
         for probe in range(a.nearest.shape[1]):

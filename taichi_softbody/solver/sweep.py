@@ -110,7 +110,10 @@ def _patch_hits(a: ti.template(), g: int, w: int, lane: int, patch: int, mend: t
         for slot in range(a.patches[patch, 0] * (packets.lowest(distances) < safe)):
             if distances[slot] < safe:
                 face, origin = PATCH * patch + slot, probes.table_vector(a.ridges, ridge, 0)
-                start, end = probes.body_triangle(a, a.start, w, face, lane), probes.body_triangle(a, a.x, g, face, lane)
+                start, end = (
+                    probes.body_triangle(a, a.start, w, face, lane),
+                    probes.body_triangle(a, a.x, g, face, lane),
+                )
                 span = probes.table_vector(a.ridges, ridge, 3) * a.ridges[ridge, 12]
                 time = _face_clear_until(start, end, origin, span, safe)
                 moved = squared(end[0, :] - start[0, :]) + squared(end[1, :] - start[1, :])

@@ -1,6 +1,6 @@
 """Finding contacts between two bodies, or two parts of one: a vertex with a face, and an edge with an edge.
 
-Each vertex and edge has at most one, its nearest. Against a solid the distance has a sign, so that a shallow overlap is
+Each vertex and edge has at most one. Against a solid the distance has a sign, so that a shallow overlap is
 pushed out again. A shell has no inside, and keeps things on the side where the step finds them.
 """
 
@@ -9,30 +9,33 @@ from typing import Any, TypeAlias
 from taichi_softbody import backend
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.model.patches import PATCH
-from taichi_softbody.physics.contact import nearest_on_face
-from taichi_softbody.physics.vectors import cross, dot, length, squared
+from taichi_softbody.physics.vectors import cross, dot, length, lowest, squared
 from taichi_softbody.solver import packets, probes
 from taichi_softbody.solver.addressing import flat
+from taichi_softbody.solver.packets import FAR
 
 vec3: TypeAlias = ti.math.vec3
 vec4: TypeAlias = ti.math.vec4
 ivec4: TypeAlias = ti.math.ivec4
 
 # In gaps.
-DEPTH = 2.0  # the deepest overlap that is taken for one
-MARGIN = 2.0  # a contact is kept if it is expected to end the step nearer than this
-CAUTION = 1.5  # times the predicted approach
+DEPTH = 3.5  # the deepest overlap that is taken for one
+MARGIN = 1.5  # a contact is kept if it is expected to end the step nearer than this
+CAUTION = 1.25  # times the predicted approach
+DOUBT = 0.5  # times the greatest motion of two patches against each other, added to the margin
 SLACK = 0.3  # the sine of the angle by which an edge's normal may lean over one of its faces
+OVERHANG = 0.02  # in barycentric weight, so that no vertex slips between two faces
+PARALLEL = 0.05  # the sine of the least angle between two edges; below it, their ends' contacts serve
 EXTENT_ROWS = 12  # per patch: along each axis, the range of its vertices and of their displacements
-_OWN_VERTICES, _OWN_EDGES, _SOLID = 3, 6, 9  # columns of a face
-# A key orders a probe's candidates by distance. Its low bits name the face or edge, and zero means none.
-_NAME_BITS, _FURTHEST = 22, 511
+_VERTICES, _EDGES, _SOLID = 3, 6, 9  # columns of a face
+# A key orders a probe's candidates. Its low bits name the face or edge, and zero means none.
+_NAME_BITS, _RANKS = 22, 511
 
 
 @ti.func
 def measure_extent(a: ti.template(), p: ti.template(), g: int, w: int, patch: int) -> None:
     for axis in range(3):
-        low, high, slowest, fastest = p.Lanes(1e30), p.Lanes(-1e30), p.Lanes(1e30), p.Lanes(-1e30)
+        low, high, slowest, fastest = p.Lanes(FAR), p.Lanes(-FAR), p.Lanes(FAR), p.Lanes(-FAR)
         for entry in range(a.patches[patch, 1], a.patches[patch, 2]):
             row = 3 * a.patch_vertices[entry] + axis
             start, moved = a.start[w, row], a.x[g, row] - a.start[w, row]
@@ -43,43 +46,81 @@ def measure_extent(a: ti.template(), p: ti.template(), g: int, w: int, patch: in
         a.extent[w, first + 2], a.extent[w, first + 3] = slowest, fastest
 
 
+@macro
+def _foot(array: Any, owner: Any, lane: Any, vertices: Any) -> tuple[Any, ...]:
+    """Of a vertex on a face's plane: the barycentric weights, the face's normal of any length, and the offset."""
+    point, first, second, third = (probes.read(array, owner, at(vertices, i), lane) for i in range(4))
+    to_point, one, other = map(packets.variable, (point - first, second - first, third - first))
+    normal = cross(one, other)
+    scaled = packets.variable(normal / (squared(normal) + 1e-30))
+    u, w = dot(cross(to_point, other), scaled), dot(cross(one, to_point), scaled)
+    return packets.variable(ti.lang.matrix.make_matrix([1 - u - w, u, w])), normal, to_point
+
+
 @ti.func
-def _geometry(a: ti.template(), w: int, lane: int, probe: int, other: int) -> Any:
-    """Of a probe and a face or edge: the vertices, their weights, the normal, and the distance, or 1e30 for no contact."""
-    vertices, weights, normal, distance = ivec4(0), vec4(0), vec3(0), 1e30
-    if probe < a.vertices:
-        vertices = ivec4(probe, a.faces[other, 0], a.faces[other, 1], a.faces[other, 2])
-        face = probes.body_triangle(a, a.start, w, other, lane)
-        shares, offset, outward, over = nearest_on_face(probes.read(a.start, w, probe, lane), face)
-        weights, distance = vec4(1, -shares[0], -shares[1], -shares[2]), length(offset)
-        normal = offset / (distance + 1e-30)
-        if a.faces[other, _SOLID] > 0 and dot(offset, outward) <= 0:
-            normal, distance = outward, ti.select(over, -distance, 1e30)
-    else:
-        edge = probe - a.vertices
-        vertices = ivec4(a.edges[edge, 0], a.edges[edge, 1], a.edges[other, 0], a.edges[other, 1])
-        ours, theirs = probes.read(a.start, w, vertices[0], lane), probes.read(a.start, w, vertices[2], lane)
-        along, across = probes.read(a.start, w, vertices[1], lane) - ours, probes.read(a.start, w, vertices[3], lane) - theirs
-        normal, between = cross(along, across), theirs - ours
-        size = squared(normal)
-        s, t = dot(cross(between, across), normal), dot(cross(between, along), normal)
-        if size > 1e-4 * squared(along) * squared(across) and 0 <= s <= size and 0 <= t <= size:
-            weights, normal = vec4(size - s, s, t - size, -t) / size, normal / ti.sqrt(size)
-            our_lean, our_side = _bearing(a, w, lane, edge, ours, along, normal)
-            their_lean, their_side = _bearing(a, w, lane, other, theirs, across, normal)
-            side = their_side - our_side
-            sign = ti.select(ti.select(side == 0, -dot(between, normal), side) > 0, 1.0, -1.0)
-            lean = ti.select(sign > 0, ti.max(-our_lean[0], their_lean[1]), ti.max(our_lean[1], -their_lean[0]))
-            if lean < SLACK and our_side * their_side <= 0:
-                normal = normal * sign
-                distance = -dot(between, normal)
+def _vertex_on_face(a: ti.template(), g: int, w: int, lane: int, vertex: int, face: int) -> Any:
+    """It counts if it passes over the face at any time in the step."""
+    vertices = ivec4(vertex, a.faces[face, 0], a.faces[face, 1], a.faces[face, 2])
+    shares, normal, offset = _foot(a.start, w, lane, vertices)
+    weights, distance = vec4(0), FAR
+    if lowest(packets.greatest(shares, _foot(a.x, g, lane, vertices)[0])) >= -OVERHANG and squared(normal) > 0:
+        normal = normal / length(normal)
+        height = dot(offset, normal)
+        if height < 0 and not a.faces[face, _SOLID]:
+            normal, height = vec3(0) - normal, -height
+        if height > 0 or lowest(shares) >= 0:
+            shares = packets.greatest(shares, 0.0)
+            weights, distance = vec4(1, shares / -(shares[0] + shares[1] + shares[2])), height
+    return vertices, weights, normal, distance
+
+
+@macro
+def _lines(array: Any, owner: Any, lane: Any, vertices: Any) -> tuple[Any, ...]:
+    """Of two edges: the vector between their starts, their spans, and how far along each their lines are closest."""
+    first, second, third, fourth = (probes.read(array, owner, at(vertices, i), lane) for i in range(4))
+    between, along, across = map(packets.variable, (third - first, second - first, fourth - third))
+    normal = cross(along, across)
+    scaled = packets.variable(normal / (squared(normal) + 1e-30))
+    return between, along, across, dot(cross(between, across), scaled), dot(cross(between, along), scaled)
+
+
+@ti.func
+def _edge_on_edge(a: ti.template(), g: int, w: int, lane: int, ours: int, theirs: int) -> Any:
+    """They count if one passes over the other at any time in the step."""
+    vertices = ivec4(a.edges[ours, 0], a.edges[ours, 1], a.edges[theirs, 0], a.edges[theirs, 1])
+    between, along, across, s, t = _lines(a.start, w, lane, vertices)
+    _, _, _, s_end, t_end = _lines(a.x, g, lane, vertices)
+    weights, normal, distance = vec4(0), cross(along, across), FAR
+    passing = packets.least(packets.greatest(s, s_end), packets.greatest(t, t_end)) >= 0
+    passing &= packets.greatest(packets.least(s, s_end), packets.least(t, t_end)) <= 1
+    if passing and squared(normal) > PARALLEL**2 * squared(along) * squared(across):
+        s, t, normal = ti.min(ti.max(s, 0.0), 1.0), ti.min(ti.max(t, 0.0), 1.0), normal / length(normal)
+        our_lean, our_side = _bearing(a, w, lane, ours, along, normal)
+        their_lean, their_side = _bearing(a, w, lane, theirs, across, normal)
+        side = their_side - our_side
+        sign = ti.select(ti.select(side == 0, -dot(between, normal), side) > 0, 1.0, -1.0)
+        lean = ti.select(sign > 0, ti.max(-our_lean[0], their_lean[1]), ti.max(our_lean[1], -their_lean[0]))
+        if lean < SLACK and our_side * their_side <= 0:
+            weights, normal = vec4(1 - s, s, t - 1, -t), normal * sign
+            distance = -dot(between, normal)
     return vertices, weights, normal, distance
 
 
 @ti.func
-def _bearing(a: ti.template(), w: int, lane: int, edge: int, start: vec3, span: vec3, normal: vec3) -> Any:
+def _geometry(a: ti.template(), g: int, w: int, lane: int, probe: int, other: int) -> Any:
+    """Of a probe and a face or edge: the vertices, their weights, the normal, and the distance or else FAR."""
+    vertices, weights, normal, distance = ivec4(0), vec4(0), vec3(0), FAR
+    if probe < a.vertices:
+        vertices, weights, normal, distance = _vertex_on_face(a, g, w, lane, probe, other)
+    else:
+        vertices, weights, normal, distance = _edge_on_edge(a, g, w, lane, probe - a.vertices, other)
+    return vertices, weights, normal, distance
+
+
+@ti.func
+def _bearing(a: ti.template(), w: int, lane: int, edge: int, span: vec3, normal: vec3) -> Any:
     """The least and greatest slope of an edge's faces along a normal, and how far that points out of its solid."""
-    slopes, outward = ti.math.vec2(1e30, -1e30), 0.0
+    start, slopes, outward = probes.read(a.start, w, a.edges[edge, 0], lane), ti.math.vec2(FAR, -FAR), 0.0
     for i in range(2):
         facing = cross(span, probes.read(a.start, w, a.edges[edge, 2 + i], lane) - start)
         wing = cross(facing, span)
@@ -99,45 +140,72 @@ def _offer(a: Any, w: Any, probe: Any, lane: Any, key: Any) -> None:
 
 
 @ti.func
-def _try(a: ti.template(), g: int, w: int, lane: int, probe: int, other: int) -> None:
-    vertices, weights, normal, distance = _geometry(a, w, lane, probe, other)
-    if -DEPTH * a.body_gap < distance < 1e30:
+def _try(a: ti.template(), g: int, w: int, lane: int, probe: int, other: int, margin: float) -> None:
+    vertices, weights, normal, distance = _geometry(a, g, w, lane, probe, other)
+    if -DEPTH * a.body_gap < distance < FAR:
         rise = 0.0
         for i in range(4):
             moved = probes.read(a.x, g, vertices[i], lane) - probes.read(a.start, w, vertices[i], lane)
             rise += dot(moved, normal) * weights[i]
-        if distance + CAUTION * ti.min(rise, 0.0) < MARGIN * a.body_gap:
-            nearness = int(_FURTHEST * a.body_gap / (a.body_gap + ti.abs(distance)))
-            _offer(a, w, probe, lane, (nearness << _NAME_BITS) + other + 1)
+        if distance + CAUTION * ti.min(rise, 0.0) < margin:
+            # The plane of a vertex's nearest face guards against the rest. An edge takes whichever presses hardest.
+            rank = ti.select(probe < a.vertices, ti.abs(distance), distance + rise) - a.body_gap
+            key = (int(_RANKS / 2 * (1 - rank / (a.body_gap + ti.abs(rank)))) << _NAME_BITS) + 1
+            _offer(a, w, probe, lane, key + other)
+            if probe >= a.vertices:
+                _offer(a, w, a.vertices + other, lane, key + probe - a.vertices)
+
+
+@macro
+def _part(a: Any, face: Any, column: Any, owned: Any) -> Any:
+    """One of a face's vertices or edges. With `owned`, it is negative if it belongs to another face."""
+    name = packets.variable(at(a.faces, face, column))
+    return ti.select(owned, name, ti.max(name, -1 - name))
 
 
 @ti.func
-def _search_faces(a: ti.template(), g: int, w: int, lane: int, ours: int, theirs: int) -> None:
+def _search_faces(
+    a: ti.template(), g: int, w: int, lane: int, ours: int, theirs: int, owned: bool, margin: float
+) -> None:
     for test in range(15):  # three vertices of each against the other's face, and three edges against three
-        probe, other = a.faces[ours, _OWN_VERTICES + test % 3], theirs
+        probe, other = _part(a, ours, _VERTICES + test % 3, owned), theirs
         if test >= 6:
-            edge = a.faces[ours, _OWN_EDGES + test // 3 - 2]
-            probe, other = ti.select(edge < 0, -1, a.vertices + edge), a.faces[theirs, _OWN_EDGES + test % 3]
+            edge = _part(a, ours, _EDGES + test // 3 - 2, owned)
+            probe, other = ti.select(edge < 0, -1, a.vertices + edge), _part(a, theirs, _EDGES + test % 3, owned)
         elif test >= 3:
-            probe, other = a.faces[theirs, _OWN_VERTICES + test % 3], ours
+            probe, other = _part(a, theirs, _VERTICES + test % 3, owned), ours
         if probe >= 0 and other >= 0:
-            _try(a, g, w, lane, probe, other)
+            _try(a, g, w, lane, probe, other, margin)
 
 
 @ti.func
-def _search_patches(a: ti.template(), g: int, w: int, lane: int, ours: int, theirs: int, reach: float) -> None:
-    packet = ti.static(packets.empty(3))
+def _search_patches(a: ti.template(), g: int, w: int, lane: int, pair: int, speed: float) -> None:
+    ours, theirs, whole = a.pairs[pair, 0], a.pairs[pair, 1], a.pairs[pair, 2] < 0
+    margin, reach = MARGIN * a.body_gap + DOUBT * speed, MARGIN * a.body_gap + CAUTION * speed
+    corners = ti.static(packets.empty(6))
     for slot in range(PATCH):
-        packets.load(packet, a.faces, a.start, w, lane, theirs, slot)
-    normals = ti.static(packets.normals(packet))
-    boxes = ti.static(packets.boxes(packet))
-    for face in range(PATCH * ours, PATCH * ours + a.patches[ours, 0]):
-        triangle = probes.body_triangle(a, a.start, w, face, lane)
-        normal = cross(triangle[1, :] - triangle[0, :], triangle[2, :] - triangle[0, :])
-        distances = packets.near_triangle(packet, normals, boxes, triangle, normal / (length(normal) + 1e-30))
-        for slot in range(a.patches[theirs, 0]):
-            if distances[slot] < reach:
-                _search_faces(a, g, w, lane, face, PATCH * theirs + slot)
+        packets.load(ti.static(corners[:3]), a.faces, a.start, w, lane, ours, slot)
+        packets.load(ti.static(corners[3:]), a.faces, a.start, w, lane, theirs, slot)
+    first = ti.static(packets.described(corners[:3]))
+    second = ti.static(packets.described(corners[3:]))
+    low = vec3([a.extent[w, EXTENT_ROWS * theirs + 4 * axis][lane] for axis in ti.static(range(3))])
+    high = vec3([a.extent[w, EXTENT_ROWS * theirs + 4 * axis + 1][lane] for axis in ti.static(range(3))])
+    from_box = packets.near_box(first, low, high)
+    for slot in range(a.patches[ours, 0]):
+        if from_box[slot] < reach and (whole or slot == a.pairs[pair, 2]):
+            face = PATCH * ours + slot
+            solids = a.faces[face, _SOLID] * a.faces[PATCH * theirs, _SOLID]
+            behind = ti.select(solids, reach / (DEPTH * a.body_gap), 1.0)
+            distances = packets.between(second, packets.picked(first, slot), behind)
+            for other in range(a.patches[theirs, 0] * (packets.lowest(distances) < reach)):
+                if distances[other] < reach and (whole or other == a.pairs[pair, 3]):
+                    _search_faces(a, g, w, lane, face, PATCH * theirs + other, whole, margin)
+
+
+@macro
+def _in_every_lane(a: Any, w: Any, patch: Any, slot: Any) -> packets.Packet:
+    rows = [flat(a.start, w, 3 * at(a.faces, PATCH * patch + slot, i)) for i in range(3)]
+    return packets.described([[packets.variable(at(a.start, 0, row + axis)) for axis in range(3)] for row in rows])
 
 
 @ti.func
@@ -147,13 +215,29 @@ def search_pair(a: ti.template(), p: ti.template(), g: int, w: int, pair: int) -
     for axis in ti.static(range(3)):
         one, two = flat(a.extent, w, EXTENT_ROWS * ours + 4 * axis), flat(a.extent, w, EXTENT_ROWS * theirs + 4 * axis)
         gap = packets.greatest(a.extent[0, one] - a.extent[0, two + 1], a.extent[0, two] - a.extent[0, one + 1], 0.0)
-        speed = packets.greatest(a.extent[0, one + 3] - a.extent[0, two + 2], a.extent[0, two + 3] - a.extent[0, one + 2])
+        speed = packets.greatest(
+            a.extent[0, one + 3] - a.extent[0, two + 2], a.extent[0, two + 3] - a.extent[0, one + 2]
+        )
         apart, closing = apart + gap * gap, closing + speed * speed
-    reach = ti.sqrt(closing) * CAUTION + MARGIN * a.body_gap
-    spare = apart - reach * reach
+    apart, closing = ti.sqrt(apart), ti.sqrt(closing)
+    if a.pairs[pair, 2] >= 0:
+        first = ti.static(_in_every_lane(a, w, ours, a.pairs[pair, 2]))
+        apart = packets.between(first, _in_every_lane(a, w, theirs, a.pairs[pair, 3]), 1.0)
+    spare = apart - (closing * CAUTION + MARGIN * a.body_gap)
     for lane in range(probes.live_lanes(a, p, g)):
         if spare[lane] < 0:
-            _search_patches(a, g, w, lane, ours, theirs, reach[lane])
+            _search_patches(a, g, w, lane, pair, closing[lane])
+
+
+@ti.func
+def forget_nearest(a: ti.template(), p: ti.template(), g: int, w: int, probe: int) -> None:
+    for lane in range(p.lanes):
+        a.nearest[w, probe, lane] = 0
+
+
+@macro
+def _named(key: Any) -> Any:
+    return (key & (2**_NAME_BITS - 1)) - 1
 
 
 @ti.func
@@ -162,9 +246,12 @@ def record_nearest(a: ti.template(), p: ti.template(), g: int, w: int, probe: in
     for lane in range(p.lanes):
         key = a.nearest[w, probe, lane]
         if key > 0:
-            a.nearest[w, probe, lane] = 0
-            vertices, weights, normal, distance = _geometry(a, w, lane, probe, key % (1 << _NAME_BITS) - 1)
-            friction = a.friction[a.body_of[vertices[0]], a.body_of[vertices[3]]]
-            probes.record(a, g, w, lane, slot, 4, vertices, weights, normal, distance, a.body_gap, friction)
+            other, twice = _named(key), False
+            if probe > a.vertices + other:  # two edges that chose each other share one contact
+                twice = _named(a.nearest[w, a.vertices + other, lane]) == probe - a.vertices
+            vertices, weights, normal, distance = _geometry(a, g, w, lane, probe, other)
+            if distance < FAR and not twice:
+                friction = a.friction[a.body_of[vertices[0]], a.body_of[vertices[3]]]
+                probes.record(a, g, w, lane, slot, 4, vertices, weights, normal, distance, a.body_gap, friction)
     for axis in ti.static(range(3)):
         a.contact_force[g, 3 * slot + axis] = p.Lanes(0)

@@ -55,7 +55,9 @@ def _conjugate_gradient(a: ti.template(), p: ti.template()) -> None:
 
 
 @ti.func
-def _relax(a: ti.template(), p: ti.template(), iteration: ti.template(), last: ti.template(), new: ti.template()) -> None:
+def _relax(
+    a: ti.template(), p: ti.template(), iteration: ti.template(), last: ti.template(), new: ti.template()
+) -> None:
     """Take the last move's force from the residual, and make the next move."""
     for env, vertex in ti.ndrange(p.num_envs, p.vertices):
         product = row_times(a, p, vertex, last, env)

@@ -114,8 +114,8 @@ def _contact_stages(p: GpuPlan) -> tuple[list[Stage], list[Stage]]:
         before += [(p.clusters, detection.probe_cluster), (p.patches, detection.probe_patch)]
         after += [(p.vertices + p.patches, _look_for_hit), (1, _mend_hits), (p.vertices + p.patches, _spend_clearance)]
     if p.touching:
-        before += [(p.patches, touching.measure_extent), (p.pairs, touching.search_pair)]
-        before += [(p.probes, touching.record_nearest)]
+        before += [(p.patches, touching.measure_extent), (p.probes, touching.forget_nearest)]
+        before += [(p.pairs, touching.search_pair), (p.probes, touching.record_nearest)]
     return before, after
 
 
