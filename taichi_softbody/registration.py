@@ -9,6 +9,7 @@ SCENES = {
     "SoftBody/LampreySwim-v0": "lamprey_swim",
     "SoftBody/StarfishSwim-v0": "starfish_swim",
     "SoftBody/StingraySwim-v0": "stingray_swim",
+    "SoftBody/CuttlefishSwim-v0": "cuttlefish_swim",
 }
 
 
