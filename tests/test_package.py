@@ -18,9 +18,9 @@ LAYERS = [
     {"model"},
     {"solver", "render", "nerves"},
     {"simulation"},
-    {"envs"},
+    {"envs", "designer"},
     {"agents"},
-    {"view", "train", "evaluate", "__init__"},
+    {"view", "train", "evaluate", "design", "__init__"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 SOURCES = [path for folder in ("taichi_softbody", "envs", "agents") for path in sorted((ROOT / folder).rglob("*.py"))]

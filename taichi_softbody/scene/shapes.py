@@ -29,6 +29,7 @@ from taichi_softbody.scene.fields import (
     Vector,
 )
 from taichi_softbody.scene.mesh_files import MeshBody, MeshFile
+from taichi_softbody.scene.outlines import Outline
 
 MAX_BOX_CELLS = 200_000
 _FLAT = 1e-12  # a volume or area this small, relative to the element's extent cubed or squared, is rounding error
@@ -280,5 +281,5 @@ class MeshObstacle(MeshFile, Obstacle):
         return Surface(self.upright_vertices(), self.held.triangles)
 
 
-BodyShape = Annotated[Animal | Box | Ball | TetMesh | Shell | MeshBody, Field(discriminator="shape")]
+BodyShape = Annotated[Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline, Field(discriminator="shape")]
 ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

@@ -1,0 +1,98 @@
+"""Draw a creature and its muscles with the mouse, or add muscles to a mesh, and save a scene that can be trained."""
+
+import argparse
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from taichi_softbody.command import exit_status, finite_float, positive_float
+from taichi_softbody.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    import tkinter
+
+    from taichi_softbody.designer.design import Design
+
+MESH_OPTIONS = ("scale", "up", "rotation", "fill_size", "thickness")
+SIGNAL_CHECK = 200  # ms; Python sees a signal only when Tk calls it
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python -m taichi_softbody.design", description=__doc__, epilog="docs/own_creature.md is the tutorial."
+    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="a scene to reopen, the name for a new one, or a mesh file")
+    add = parser.add_argument_group("for a mesh file").add_argument
+    add("--scale", type=positive_float, metavar="K", help="metres per unit of the file: 0.001 for millimetres")
+    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y)")
+    add("--rotation", type=finite_float, nargs=3, metavar=("X", "Y", "Z"), help="degrees that make it face +x")
+    add("--fill-size", type=positive_float, metavar="M", help="fill it with tets whose edges are this long, in m")
+    add("--thickness", type=positive_float, metavar="M", help="use its surface as a shell this thick, in m")
+    return parser.parse_args(argv)
+
+
+def open_design(arguments: argparse.Namespace) -> tuple["Design", Path | None]:
+    """The design, and where to save it if it has no file yet."""
+    from taichi_softbody.designer.design import Design
+    from taichi_softbody.scene.paths import is_mesh_file
+
+    options = {name: value for name in MESH_OPTIONS if (value := getattr(arguments, name)) is not None}
+    path = Path(os.path.expanduser(arguments.file)) if arguments.file else None
+    if path and is_mesh_file(path):
+        return Design.from_mesh(path, **options), Path(f"{path.stem}.yaml").absolute()
+    if options:
+        raise InputError(f"--{next(iter(options)).replace('_', '-')} is for a mesh file: name one, or drop it")
+    if path is None:
+        return Design(), None
+    if path.exists():
+        return Design.open(path), None
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{path}: no such file: to start a new scene, end its name with .yaml")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}: make it first")
+    return Design(), path.absolute()
+
+
+def open_root() -> "tkinter.Tk":
+    try:
+        import tkinter
+    except ImportError:
+        raise RunError("the designer needs Tk, which this Python lacks: on Debian, install python3-tk") from None
+    try:
+        return tkinter.Tk(className="taichi_softbody")
+    except tkinter.TclError as error:
+        fix = "run it on a desktop, or use taichi_softbody.designer from Python, as docs/own_creature.md shows"
+        raise InputError(f"the designer cannot open a window ({error}): {fix}") from None
+
+
+def design(arguments: argparse.Namespace) -> None:
+    root = open_root()
+    opened = open_design(arguments)
+
+    from taichi_softbody.designer.window import Window
+
+    window = Window(root, *opened)
+    interrupts: list[int] = []
+
+    def watch() -> None:
+        """Ctrl-C closes the window as its button does, asking about unsaved changes."""
+        root.after(SIGNAL_CHECK, watch)
+        if interrupts:
+            interrupts.clear()
+            window.close()
+
+    signal.signal(signal.SIGINT, lambda number, frame: interrupts.append(number))
+    watch()
+    root.mainloop()
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = parse(argv)
+    return exit_status(lambda: design(arguments))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
