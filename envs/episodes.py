@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from taichi_softbody.envs.escape import Escape
+from taichi_softbody.envs.grasp import Grasp
 from taichi_softbody.envs.path import FollowPath
 from taichi_softbody.envs.reward import reward_terms, unit
 from taichi_softbody.envs.senses import GAINS, Motion, Observation, Senses
 from taichi_softbody.envs.swim import Swim
-from taichi_softbody.envs.task import Progress, Task, random_direction
+from taichi_softbody.envs.task import Progress, PropTask, Task, random_direction
+from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import DivergenceWarning, Simulation, State
 
-TASKS: dict[str, Any] = {"swim": Swim, "escape": Escape, "path": FollowPath}
+TASKS: dict[str, Any] = {"swim": Swim, "escape": Escape, "path": FollowPath, "grasp": Grasp}
+START_TRIES = 200  # at a pose that is clear of the props
 
 # In training only.
 POOL_SIZE = 256
@@ -89,10 +92,12 @@ class Episodes:
 
     @property
     def observation_gains(self) -> np.ndarray:
-        return np.repeat(GAINS, [part.shape[1] for part in self._observation()])
+        gains = np.repeat(GAINS, [part.shape[1] for part in self._observation()])
+        return np.pad(gains, (0, self.observe().shape[1] - len(gains)), constant_values=GAINS[0])
 
     def observe(self) -> np.ndarray:
-        return np.hstack(self._observation())
+        props = [self.task.observe(self.motion).astype(np.float32)] if isinstance(self.task, PropTask) else []
+        return np.hstack([*self._observation(), *props])
 
     def reset(self, mask: np.ndarray) -> None:
         for env in np.flatnonzero(mask).tolist():
@@ -103,8 +108,9 @@ class Episodes:
                 self.nerves.set_state(env, moment.nerves)
                 self._recent[env], pose = moment.recent, moment.body.positions[0]
             else:
-                pose = self.task.start_pose(rng)
-                self.sim.reset(only, positions=pose)
+                props = self.task.start_props(rng) if isinstance(self.task, PropTask) else None
+                pose = self._start_pose(rng, props)
+                self.sim.reset(only, positions=pose, prop_positions=props)
                 self.nerves.reset(only)
                 self._recent[env] = 0
             self.task.begin(env, rng, self.senses.shares @ pose)
@@ -135,6 +141,8 @@ class Episodes:
         terms = reward_terms(weights, targets / length, self.average_velocity / length, self.motion.axes, clipped)
         terms["progress"] = weights.progress * onward / (self.sim.dt * length)
         terms["finish"] = weights.finish * finished
+        if isinstance(self.task, PropTask):
+            terms |= self.task.reward_terms(targets)
         info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
         reward = np.sum(list(info.values()), axis=0)
         info |= {"is_success": success, "speed": self._late_progress / late_seconds / length, "diverged": diverged}
@@ -146,7 +154,25 @@ class Episodes:
         return self.senses.observe(self.motion, self.targets, self.average_velocity, self.nerves)
 
     def _measure(self) -> Motion:
-        return self.senses.motion(self.sim.positions, self.sim.velocities)
+        motion = self.senses.motion(self.sim.positions, self.sim.velocities)
+        if isinstance(self.task, PropTask):
+            self.task.watch(motion, self.sim.prop_positions, self.sim.prop_velocities)
+        return motion
+
+    def _start_pose(self, rng: np.random.Generator, prop_positions: np.ndarray | None) -> np.ndarray:
+        """The task's, drawn again while it crosses a prop. By default, props are where the scene puts them."""
+        props = self.sim.props
+        if not props:
+            return self.task.start_pose(rng)
+        if prop_positions is None:
+            prop_positions = np.concatenate([prop.vertices for prop in props])
+        parts = np.split(prop_positions, np.cumsum([len(prop.vertices) for prop in props[:-1]], dtype=int))
+        skins = np.concatenate([part[prop.surface] for part, prop in zip(parts, props, strict=True)])
+        for _ in range(START_TRIES):
+            pose = self.task.start_pose(rng)
+            if not len(crossing_pairs(skins, pose[self.sim.model.surface])):
+                return pose
+        raise scene_error(self.sim.scene, ("props",), "the task starts the creature across a prop: move the prop away")
 
     def _simulate(self, activation: np.ndarray) -> np.ndarray:
         """Gives which environments diverged. They are put back at rest, so that their observations stay finite."""
@@ -176,6 +202,7 @@ class Episodes:
             if rng.random() < SAVES_PER_EPISODE / self.limit:
                 body = self.sim.get_state(np.arange(len(alive)) == env)
                 if not self.sim.model.obstacles:  # or a chain of starts would drift to where float32 is coarse
-                    body = replace(body, positions=body.positions - self.motion.centre[env].astype(np.float32))
+                    centre = self.motion.centre[env].astype(np.float32)
+                    body = replace(body, positions=body.positions - centre, prop_positions=body.prop_positions - centre)
                 moment = _Moment(body, self.nerves.get_state(env), self._recent[env].copy())
                 self._pool = [*self._pool[1 - POOL_SIZE :], moment]

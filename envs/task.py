@@ -45,6 +45,29 @@ class Task(ABC):
     def outcome(self, motion: Motion, progress: Progress) -> Outcome: ...
 
 
+class PropTask(Task):
+    """A task about the scene's props. It also places them, watches them, and adds to the observation and the reward.
+
+    Prop vertices are those of each prop in turn, as in Simulation.
+    """
+
+    @abstractmethod
+    def start_props(self, rng: np.random.Generator) -> np.ndarray:
+        """Prop vertex positions (m, 3) for a start from rest."""
+
+    @abstractmethod
+    def watch(self, motion: Motion, positions: np.ndarray, velocities: np.ndarray) -> None:
+        """Take in the props' state (envs, m, 3), after every step and every reset. It may be the same state again."""
+
+    @abstractmethod
+    def observe(self, motion: Motion) -> np.ndarray:
+        """(envs, any): what goes at the end of the observation."""
+
+    @abstractmethod
+    def reward_terms(self, targets: np.ndarray) -> dict[str, np.ndarray]:
+        """The step's further rewards, by name."""
+
+
 def random_direction(rng: np.random.Generator) -> np.ndarray:
     return unit(rng.normal(size=3))
 

@@ -61,4 +61,26 @@ class PathTask(TaskSection):
     lookahead: Annotated[Number, Field(ge=0.1, le=10)] = 1.0  # body lengths along the path, to the point aimed at
 
 
-Task = Annotated[SwimTask | EscapeTask | PathTask, Field(discriminator="kind")]
+class GraspReward(Reward):
+    """Swimming earns nothing by default, or leaving the ball behind would pay."""
+
+    speed: NonNegative = 0.0
+    direction: NonNegative = 0.0
+    heading: NonNegative = 0.1
+    wrap: NonNegative = 0.5
+    hold: NonNegative = 0.3
+    carry: NonNegative = 4.0
+    finish: NonNegative = 100.0
+
+
+class GraspTask(TaskSection):
+    kind: Literal["grasp"] = "grasp"
+    speed: Positive = 0.4
+    prop: Index = 0  # the ball
+    region: str = "arms"  # the part of the body that has to hold it
+    scatter: NonNegative = 0.1  # body lengths from its place in the scene, within which the ball starts
+    distance: Positive = 1.0  # body lengths that it has to be carried, in one hold
+    reward: GraspReward = GraspReward()
+
+
+Task = Annotated[SwimTask | EscapeTask | PathTask | GraspTask, Field(discriminator="kind")]
