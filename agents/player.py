@@ -56,6 +56,10 @@ class Player:
         return self._sim.positions[0]
 
     @property
+    def prop_positions(self) -> np.ndarray:
+        return self._sim.prop_positions[0]
+
+    @property
     def vertex_activation(self) -> np.ndarray:
         return self.model.vertex_activation(self._nerves.activation[0])
 
@@ -80,7 +84,8 @@ class Player:
 
     @property
     def status(self) -> str:
-        return ("policy" if self._policy else "central pattern") + self._result
+        unaided = "central pattern" if len(self._nerves.periods) else "passive"
+        return ("policy" if self._policy else unaided) + self._result
 
     def reset(self) -> None:
         if self._episodes:

@@ -117,8 +117,13 @@ class SoftBodyVectorEnv(VectorEnv):
         episodes, model = self.episodes, self.episodes.sim.model
         self._snapshots = self._snapshots or Snapshots(model)
         arrows = zip(episodes.targets, episodes.average_velocity, strict=True)
-        views = zip(episodes.motion.positions, episodes.nerves.activation, arrows, strict=True)
-        return tuple(self._snapshots.draw(x, model.vertex_activation(levels), arrows=pair) for x, levels, pair in views)
+        views = zip(
+            episodes.motion.positions, episodes.nerves.activation, arrows, episodes.sim.prop_positions, strict=True
+        )
+        return tuple(
+            self._snapshots.draw(x, model.vertex_activation(levels), arrows=pair, prop_positions=props)
+            for x, levels, pair, props in views
+        )
 
     def _observe(self) -> np.ndarray:
         return self.episodes.observe().clip(-OBSERVATION_BOUND, OBSERVATION_BOUND)

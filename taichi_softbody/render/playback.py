@@ -11,7 +11,10 @@ from taichi_softbody.render.stage import Arrows
 
 
 class Playable(Protocol):
-    """A simulation with its controller. Velocities are (3,), in the world's frame."""
+    """A simulation with its controller. Velocities are (3,), in the world's frame.
+
+    One that moves the scene's props also has `prop_positions`, (m, 3).
+    """
 
     @property
     def model(self) -> Model: ...
@@ -64,6 +67,10 @@ class Playback:
     @property
     def out_of_time(self) -> bool:
         return self._seconds is not None and self.elapsed >= self._seconds * (1 - 1e-9)
+
+    @property
+    def prop_positions(self) -> np.ndarray | None:
+        return getattr(self.player, "prop_positions", None)
 
     @property
     def arrows(self) -> Arrows:

@@ -69,6 +69,7 @@ def recording(playback: Playback, path: Path, size: tuple[int, int] | None = Non
             arrows=playback.arrows,
             caption=playback.caption,
             elapsed=elapsed,
+            prop_positions=playback.prop_positions,
         )
 
     if video is None:
@@ -97,16 +98,19 @@ def exporting(playback: Playback, path: Path) -> Iterator[None]:
     times: list[float] = []
     positions: list[np.ndarray] = []
     activations: list[np.ndarray] = []
+    prop_positions: list[np.ndarray] = []
 
     def watch() -> None:
         times.append(float(playback.elapsed))
         positions.append(np.array(player.positions, dtype=np.float32))
         activations.append(np.array(player.vertex_activation, dtype=np.float32))
+        if player.model.scene.props and playback.prop_positions is not None:
+            prop_positions.append(np.array(playback.prop_positions, dtype=np.float32))
 
     watch()
     playback.watchers.append(watch)
     yield
     if path.suffix.lower() == ".npz":
-        write_npz(path, player.model, times, positions)
+        write_npz(path, player.model, times, positions, prop_positions)
     else:
-        write_pvd(path, player.model, times, positions, activations)
+        write_pvd(path, player.model, times, positions, activations, prop_positions)

@@ -1,13 +1,17 @@
 """From a model and its state to a Picture."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from taichi_softbody.model import Model
+from taichi_softbody.model.assembly import build_props
 from taichi_softbody.render import props, smoothing
-from taichi_softbody.render.picture import AIR, WATER, Picture, Shape
+from taichi_softbody.render.floor import chequered
+from taichi_softbody.render.picture import AIR, WATER, Picture, Rgb, Shape
 from taichi_softbody.render.skin import Skin
+from taichi_softbody.scene.shapes import Floor
 
 ACTIVE_MUSCLE = np.array([0.86, 0.10, 0.30])
 TARGET_ARROW = (0.25, 0.95, 0.40)
@@ -37,13 +41,17 @@ class Stage:
 
         self._skin = Skin(model.body)
         skin, faces = self._skin.points(model.vertices), self._skin.faces
-        self._colour = np.tile(scene.creature.colour, (len(skin), 1))
-        self._colour[self._skin.back] += BACK_PALLOR * (1 - self._colour[self._skin.back])
+        self._colour = _colours(self._skin, scene.creature.colour)
         normals, radius = smoothing.vertex_normals(skin, faces), model.body.eye_radius * self._length
         self._eyes = [props.Eye(self._skin.point_at(vertex), skin, faces, normals, radius) for vertex in model.eyes]
 
+        self._props = [(prop, Skin(prop.body)) for prop in build_props(scene)]
+
         self._obstacles = []
         for surface, look in zip(model.obstacles, scene.obstacles, strict=True):
+            if isinstance(look, Floor):
+                self._obstacles.append(chequered(look, self._length))
+                continue
             vertices, faces, normals = smoothing.refined(surface.vertices, surface.faces)
             self._obstacles.append(
                 Shape(
@@ -63,13 +71,18 @@ class Stage:
         *,
         arrows: tuple[np.ndarray | None, np.ndarray | None] | None = None,
         caption: str = "",
+        prop_positions: np.ndarray | None = None,
     ) -> Picture:
-        """`positions` is (n, 3), `vertex_activation` is (n,) from 0 to 1, and `arrows` is (target, actual)."""
+        """`positions` is (n, 3), `vertex_activation` is (n,) from 0 to 1, and `arrows` is (target, actual).
+
+        `prop_positions` is (m, 3), as in Simulation. Without it, props are drawn where the scene puts them.
+        """
         skin, faces = self._skin.points(positions), self._skin.faces
         normals = smoothing.vertex_normals(skin, faces)
         flush = np.clip(self._skin.from_vertices @ vertex_activation, 0, 1)[:, None]
         shapes = [Shape(skin, faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
         shapes += [eye.shape(skin, normals) for eye in self._eyes]
+        shapes += self._prop_shapes(prop_positions)
         shapes += self._obstacles
 
         centre = self._weights @ positions
@@ -81,3 +94,16 @@ class Stage:
                 vector = ARROW_TIME * np.asarray(velocity, dtype=float)
                 shapes.append(props.arrow(start, vector, ARROW_RADIUS * self._length, colour))
         return Picture(tuple(shapes), caption, self._backdrop)
+
+    def _prop_shapes(self, positions: np.ndarray | None) -> Iterator[Shape]:
+        first = 0
+        for prop, skin in self._props:
+            own = prop.vertices if positions is None else positions[first : first + len(prop.vertices)]
+            yield Shape(skin.points(own), skin.faces, _colours(skin, prop.scene.creature.colour))
+            first += len(prop.vertices)
+
+
+def _colours(skin: Skin, colour: Rgb) -> np.ndarray:
+    colours = np.tile(np.array(colour, dtype=float), (skin.from_vertices.shape[0], 1))
+    colours[skin.back] += BACK_PALLOR * (1 - colours[skin.back])
+    return colours

@@ -4,22 +4,46 @@ import base64
 import os
 import re
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
 from taichi_softbody.files import replacing
 from taichi_softbody.model import Model
+from taichi_softbody.model.assembly import build_props
 
 FORMAT = 1
 
 _VTK_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 _VTK_TRIANGLE, _VTK_TET = 5, 10
-_SERIES_FILE = re.compile(r"(creature_\d{6,}|obstacles)\.vtu")
+_SERIES_FILE = re.compile(r"((creature|props)_\d{6,}|obstacles)\.vtu")
 
 
-def write_npz(path: Path, model: Model, times: list[float], positions: list[np.ndarray]) -> None:
+class _Props(NamedTuple):
+    """All the props as one mesh."""
+
+    masses: np.ndarray
+    owner: np.ndarray  # which prop each vertex belongs to
+    surface: np.ndarray
+    tets: np.ndarray
+    triangles: np.ndarray
+
+
+def _joined_props(model: Model) -> _Props:
+    props = build_props(model.scene)
+    counts = [len(prop.vertices) for prop in props]
+    starts = np.cumsum([0, *counts[:-1]])
+    cells = ([p.surface + at, p.tets + at, p.body.triangles + at] for p, at in zip(props, starts, strict=True))
+    owner = np.arange(len(props), dtype=np.int32).repeat(counts)
+    return _Props(np.concatenate([p.masses for p in props]), owner, *map(np.concatenate, zip(*cells, strict=True)))
+
+
+def write_npz(
+    path: Path, model: Model, times: list[float], positions: list[np.ndarray], prop_positions: Sequence[np.ndarray] = ()
+) -> None:
     arrays: dict = {
         "format": np.array(FORMAT),
         "time": np.array(times),
@@ -29,6 +53,14 @@ def write_npz(path: Path, model: Model, times: list[float], positions: list[np.n
     }
     if model.obstacles:
         arrays |= {"obstacle_vertices": model.obstacle_vertices, "obstacle_faces": model.obstacle_faces}
+    if len(prop_positions):
+        props = _joined_props(model)
+        arrays |= {
+            "prop_positions": np.array(prop_positions),
+            "prop_masses": props.masses,
+            "prop_surface": props.surface,
+            "prop_index": props.owner,
+        }
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **arrays)
 
@@ -39,10 +71,15 @@ def series_folder(path: Path) -> Path:
 
 
 def write_pvd(
-    path: Path, model: Model, times: list[float], positions: list[np.ndarray], activations: list[np.ndarray]
+    path: Path,
+    model: Model,
+    times: list[float],
+    positions: list[np.ndarray],
+    activations: list[np.ndarray],
+    prop_positions: Sequence[np.ndarray] = (),
 ) -> None:
     """No file of an earlier series is touched until the whole of the new one is on the disk."""
-    folder = series_folder(path)
+    folder, props = series_folder(path), _joined_props(model) if len(prop_positions) else None
     root = Element("VTKFile", type="Collection", version="1.0", taichi_softbody_format=str(FORMAT))
     collection = SubElement(root, "Collection")
     with replacing(path) as scratch, tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
@@ -54,6 +91,12 @@ def write_pvd(
             )
             point_data = {"activation": activation, "mass": model.masses}
             _write_vtu(Path(staging, parts["creature"]), points, [model.tets, model.body.triangles], point_data)
+            if props is not None:
+                parts["props"] = f"props_{frame:06d}.vtu"
+                point_data = {"prop": props.owner, "mass": props.masses}
+                _write_vtu(
+                    Path(staging, parts["props"]), prop_positions[frame], [props.tets, props.triangles], point_data
+                )
             for part, (name, file) in enumerate(parts.items()):
                 SubElement(
                     collection, "DataSet", timestep=str(time), part=str(part), name=name, file=f"{folder.name}/{file}"

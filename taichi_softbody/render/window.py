@@ -23,7 +23,11 @@ def play_in_window(playback: Playback, title: str, size: tuple[int, int] | None 
         last = time.perf_counter()
         while screen.is_open and not (controls.quit or playback.out_of_time):
             picture = stage.picture(
-                player.positions, player.vertex_activation, arrows=playback.arrows, caption=controls.caption
+                player.positions,
+                player.vertex_activation,
+                arrows=playback.arrows,
+                caption=controls.caption,
+                prop_positions=playback.prop_positions,
             )
             screen.show(picture, controls.camera.view)
             time.sleep(max(0.0, last + FRAME_TIME - time.perf_counter()))
