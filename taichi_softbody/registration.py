@@ -10,6 +10,7 @@ SCENES = {
     "SoftBody/StarfishSwim-v0": "starfish_swim",
     "SoftBody/StingraySwim-v0": "stingray_swim",
     "SoftBody/CuttlefishSwim-v0": "cuttlefish_swim",
+    "SoftBody/EelObstacles-v0": "eel_obstacles",
 }
 
 

@@ -36,12 +36,20 @@ def test_octopus_gets_through_touching_but_never_crossing(name):
     assert result.crossings == 0
 
 
-@pytest.mark.parametrize(("animal", "distance"), [("lamprey", 4)])
+@pytest.mark.parametrize(
+    ("animal", "distance"), [("lamprey", 4), ("starfish", 2.5), ("stingray", 2.5), ("cuttlefish", 2.5)]
+)
 def test_animal_turns_a_right_angle_and_still_covers_its_distance(animal, distance):
     result = trial(f"{animal}-turn", EPISODES)
     assert (result.misses <= ON_COURSE).mean() >= 0.8
     assert result.distances.min() >= distance
-    assert result.jitter < 0.2
+    assert result.jitter < 0.2  # some of it is in step with the stroke
+
+
+def test_eel_finishes_its_course_without_crossing():
+    result = trial("eel", EPISODES)
+    assert result.scores.successes.mean() >= 0.9
+    assert result.crossings == 0
 
 
 @pytest.mark.parametrize("name", shipped_scenes())
