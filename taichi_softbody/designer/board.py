@@ -46,6 +46,10 @@ class Board(tk.Canvas):
         self.bind("<Button-2>" if self.tk.call("tk", "windowingsystem") == "aqua" else "<Button-3>", self._remove)
         self.bind("<Configure>", self._resize)
 
+    @property
+    def tracing(self) -> bool:
+        return bool(self._stroke) or self._held is not None
+
     def show(self, design: Design) -> None:
         """Take another design, and fit the view to it."""
         self._design, self._centre, self._scale = design, np.zeros(2), SIZE[0] / BLANK_WIDTH

@@ -74,7 +74,7 @@ def _lay(route: np.ndarray, beat: Beat, build: Build) -> list[Data]:
     offset = np.array([0.0, 1, 0])
     if beat == "sideways":
         port = np.cross(np.gradient(line, axis=0), offset)  # for a route that runs from head to tail
-        offset = -port / np.maximum(np.linalg.norm(port, axis=1, keepdims=True), 1e-300)
+        offset = port / np.maximum(np.linalg.norm(port, axis=1, keepdims=True), 1e-300)
     return [{"radius": [brief(reach)] * 2, "points": build.rounded(line + sign * reach * offset)} for sign in (1, -1)]
 
 

@@ -12,7 +12,7 @@ from taichi_softbody.render.snapshot import Snapshots
 from taichi_softbody.scene import Camera
 from taichi_softbody.simulation import DivergenceWarning, Simulation
 
-CAMERA = Camera(distance=1.5, azimuth=10, elevation=25)
+CAMERA = Camera(distance=1.3, azimuth=10, elevation=25)
 LONGEST_STRIDE = 0.15  # s of motion between two images; on a slow machine, the preview slows down
 
 

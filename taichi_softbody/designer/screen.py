@@ -2,6 +2,7 @@
 
 import time
 import tkinter as tk
+from collections.abc import Callable
 from tkinter import ttk
 
 from taichi_softbody.designer.design import Design
@@ -13,8 +14,11 @@ SETTLING = 250  # ms that a new body must stay unchanged before it is simulated
 
 
 class Screen(ttk.Frame):
-    def __init__(self, parent: tk.Misc) -> None:
+    """It stands still while `tracing`, because Tk drops the mouse's moves while it is busy."""
+
+    def __init__(self, parent: tk.Misc, *, tracing: Callable[[], bool]) -> None:
         super().__init__(parent)
+        self._tracing = tracing
         self.preview: Preview | None = None
         self._design: Design | None = None
         self._photo = tk.PhotoImage(master=self, width=SIZE[0], height=SIZE[1])
@@ -50,13 +54,17 @@ class Screen(ttk.Frame):
         self._job = None
 
     def _play(self) -> None:
+        if not self._tracing():
+            self._show_next()
+        self._job = self.after(REST, self._play)
+
+    def _show_next(self) -> None:
         assert self._design is not None
         self.preview = self.preview or Preview(self._design, SIZE)
         before, self._clock = self._clock, time.monotonic()
         self.preview.advance(min(self._clock - before, LONGEST_STRIDE))
         self._photo.configure(data=b"P6 %d %d 255\n" % SIZE + self.preview.image().tobytes(), format="ppm")
         self._label["text"] = ""
-        self._job = self.after(REST, self._play)
 
     def _grab(self, event: tk.Event) -> None:
         self._pointer = event.x, event.y

@@ -79,7 +79,7 @@ class Window:
     def _add_panel(self) -> None:
         panel = ttk.Frame(self.root, padding=(6, 0))
         panel.pack(side="right", fill="y")
-        self.screen, row = Screen(panel), ttk.Frame(panel)
+        self.screen, row = Screen(panel, tracing=lambda: self.board.tracing), ttk.Frame(panel)
         self._cords = ttk.Combobox(row, state="readonly")
         self._cords.bind("<<ComboboxSelected>>", lambda event: self._choose(self._cords.get()))
         self._cords.pack(side="left", fill="x", expand=True)
