@@ -80,7 +80,7 @@ def design(arguments: argparse.Namespace) -> None:
     def watch() -> None:
         """Ctrl-C closes the window as its button does, asking about unsaved changes."""
         root.after(SIGNAL_CHECK, watch)
-        if interrupts:
+        if interrupts and not root.tk.call("grab", "current"):  # or a dialog is open
             interrupts.clear()
             window.close()
 

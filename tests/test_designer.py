@@ -73,7 +73,9 @@ def test_strokes_snap_to_the_axis_and_close_on_their_start():
     design.set_mirror(False)
     angles = np.linspace(0, 2 * np.pi + 0.12, 200)
     design.extend_outline((0.3 + 0.001 * angles[:, None]) * np.column_stack([np.cos(angles), np.sin(angles)]))
-    assert design.body is not None and len(design.outline) < 50
+    count = len(design.outline)
+    design.extend_outline(design.outline[0] + 0.005)
+    assert design.body is not None and len(design.outline) == count < 50
 
 
 def test_a_crossing_outline_is_kept_saved_reopened_and_mended(tmp_path):

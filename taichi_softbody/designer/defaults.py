@@ -63,6 +63,11 @@ def outline_keys(build: Build) -> Data:
     return {"thickness": brief(THICKNESS * build.length), "inflate": brief(RISE * build.length * build.solid)}
 
 
+def task_keys(build: Build) -> Data:
+    """Speeds near those that the central pattern gives alone, so that the learner has mainly to steer."""
+    return {"speed": [0.5, 0.7] if build.solid else [0.7, 1.0]}
+
+
 def tissue_keys(build: Build) -> Data:
     stiffness = STIFFNESS * build.length**2
     return {
@@ -83,7 +88,7 @@ def new_scene(body: Data, build: Build) -> Data:
         "nerves": {"modulation": {"mu": 0.5, "kappa": 0.5}, "smoothing": 0.2},
         # A flat plate: skin friction along it, and pressure on the side that meets the flow.
         "medium": {"water": {"law": "thrust", "drag": [[0, 0.005]], "thrust": [[0, 0], [30, 1], [90, 1.2]]}},
-        "task": {"kind": "swim", "speed": [0.3, 0.5], "turn": [0, 60], "reward": {"heading": 1.0}},
+        "task": {"kind": "swim", **task_keys(build), "turn": [0, 60], "reward": {"heading": 1.0}},
         "camera": {"distance": 1.8, "elevation": 25},
     }
 

@@ -293,6 +293,7 @@ class Design:
             new = self.build
             defaults.follow(self._body_keys, defaults.outline_keys(old), defaults.outline_keys(new))
             defaults.follow(self.data["creature"], defaults.tissue_keys(old), defaults.tissue_keys(new))
+            defaults.follow(self.data.get("task") or {}, defaults.task_keys(old), defaults.task_keys(new))
             muscles.refit(self._cords, old, new)
 
     def _checked_body(self) -> Any:

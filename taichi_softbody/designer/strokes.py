@@ -12,6 +12,8 @@ def extended(points: np.ndarray, stroke: np.ndarray, mirror: bool, slack: float)
     """The outline with a click or a stroke added at its end."""
     if np.ptp(stroke, axis=0).max() <= slack / 2:
         stroke = stroke[:1]
+        if len(points) > 2 and np.linalg.norm(stroke[0] - points[0]) <= slack:  # an outline is always closed
+            return points
     stroke = _landed(stroke, slack) if mirror else _closed(stroke, np.vstack([points, stroke])[0], slack)
     if len(points) and len(stroke) and np.linalg.norm(stroke[0] - points[-1]) <= slack / 2:
         stroke = stroke[1:]
