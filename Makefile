@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/python -m taichi_softbody.view scenes/octopus_bottle.yaml
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 # mypy finds envs/ and agents/ inside the package only once it is installed, so it checks a scratch install.
 lint: $(READY)
@@ -19,7 +19,7 @@ lint: $(READY)
 	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p taichi_softbody
 
 benchmark: $(READY)
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py --plots build
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

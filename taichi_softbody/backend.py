@@ -157,8 +157,8 @@ def explicit_vectors() -> Iterator[None]:
 
     Taichi otherwise splits vectors into scalars and leaves LLVM to find them again, which it often fails to do. In this
     mode an ndarray of vectors must be aligned to their size, and a vector cannot be negated: subtract it from zero.
-    Without fast math, a lane's result does not depend on the vector width, and NaNs behave. Taichi's own optimiser is off
-    too: it takes most of the time of compiling, and finds nothing that LLVM misses.
+    Without fast math, a lane's result does not depend on the vector width, and NaNs behave. Taichi's own optimiser
+    is off too: it takes most of the time of compiling, and finds nothing that LLVM misses.
     """
     config = ti.lang.impl.current_cfg()
     before = config.real_matrix_scalarize, config.fast_math, config.advanced_optimization

@@ -24,6 +24,10 @@ def check_size(width: int, height: int) -> None:
 def rasterise(picture: Picture, view: View, width: int, height: int) -> np.ndarray:
     """The picture as (height, width, 3) uint8, top row first."""
     check_size(width, height)
+    if backend.on_gpu():
+        from taichi_softbody.render.raster_process import rasterise_apart
+
+        return rasterise_apart(picture, view, width, height)
     backend.start()
     mesh = light(picture, view)
     across, down = raster_kernels.SAMPLES * width, raster_kernels.SAMPLES * height

@@ -83,9 +83,9 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
         if packets.lowest(hopes - found[0]) < 0:
             ridges.keep_nearer(found, local, a, a.links[node, 1], hopes)
     a.clearance[g, a.vertices + patch][lane] = packets.lowest(clearances)
-    for slot in range(a.patches[patch, 0]):
+    for slot in range(PATCH):
         face, ridge = PATCH * patch + slot, int(found[7][slot])
-        if ridge >= 0:
+        if ridge >= 0 and slot < a.patches[patch, 0]:
             distance, friction, normal = found[0][slot], a.ridges[ridge, 15], vec3(0)
             for axis in ti.static(range(3)):
                 normal = normal + probes.table_vector(a.ridges, ridge, 3 + 3 * axis) * (
