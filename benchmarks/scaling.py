@@ -17,7 +17,16 @@ BATCHES = (16, 64, 256, 1024)
 USUAL_BATCH = 64
 _FIRST, _SECOND = np.triu_indices(4, 1)
 # A tet's corners are 0 to 3, and the middles of its edges 4 to 9. Four children keep a corner, and four share an edge.
-_CHILDREN = [[0, 4, 5, 6], [1, 4, 7, 8], [2, 5, 7, 9], [3, 6, 8, 9], [4, 9, 5, 6], [4, 9, 6, 8], [4, 9, 8, 7], [4, 9, 7, 5]]
+_CHILDREN = [
+    [0, 4, 5, 6],
+    [1, 4, 7, 8],
+    [2, 5, 7, 9],
+    [3, 6, 8, 9],
+    [4, 9, 5, 6],
+    [4, 9, 6, 8],
+    [4, 9, 8, 7],
+    [4, 9, 7, 5],
+]
 
 
 def _split(body: Body) -> Body:

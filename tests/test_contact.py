@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 from bodies import SOLVERS, WEIGHTLESS, box, centre, edited, run, velocity
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, NervousSystem, Simulation
 from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.geometry.primitives import make_box
+from taichi_softbody.geometry.topology import boundary_faces
 from taichi_softbody.model.bvh import build_bvh
+from taichi_softbody.model.patches import surface_patches, vertex_clusters
+from taichi_softbody.model.ridges import find_ridges
+from taichi_softbody.scene import Octopus
 
 G = 9.81
 
@@ -138,3 +144,57 @@ def test_octopus_thrown_about_in_the_bottle_stays_inside_and_whole():
 def test_a_start_inside_an_obstacle_is_refused():
     with pytest.raises(InputError, match=r"obstacles\[0\].*starts touching or crossing"):
         Simulation(box(obstacles=[{"shape": "floor", "position": (0, 0.03, 0)}]))
+
+
+def test_a_reset_into_an_obstacle_still_steps():
+    """The sweep repeats until nothing hits, which a triangle that starts crossing must not prevent."""
+    sim = Simulation(edited("octopus_bottle"), 16, threads=1)
+    sim.reset(positions=sim.model.vertices + np.array([0, 0.56, 0]), velocities=[0.2, 1.5, 0])
+    assert sim.model.crosses_obstacle(sim.positions[0])
+    for _ in range(4):
+        sim.step(np.random.default_rng(2).random((16, sim.num_actuators)))
+    assert np.abs(sim.velocities).max() < 25
+
+
+def test_ridges_are_the_edges_that_are_not_flat():
+    cube = make_box((1, 1, 1), (2, 2, 2))
+    soup = cube.vertices[boundary_faces(cube.tets)]
+    soup[::3] = soup[::3, ::-1]
+    ridges = find_ridges(soup)
+    assert len(ridges.ends) == 12 * 2
+    np.testing.assert_allclose(ridges.folds, np.pi / 2)
+    middles = ridges.ends.mean(axis=1)
+    np.testing.assert_allclose(
+        ridges.frames[:, 1], np.sign(middles) * (np.abs(middles) == 0.5) / np.sqrt(2), atol=1e-12
+    )
+    np.testing.assert_allclose(find_ridges(soup[:1]).folds, [np.pi] * 3)
+
+
+def test_patches_hold_each_triangle_once_and_clusters_each_vertex():
+    body = Octopus().build()
+    surface = boundary_faces(body.tets)
+    members, sizes = surface_patches(body.vertices, surface)
+    assert sorted(members[np.arange(16) < sizes[:, None]]) == list(range(len(surface)))
+    assert sizes.mean() > 12
+    assert sorted(v for row in vertex_clusters(body.vertices, body.tets) for v in set(row)) == list(
+        range(len(body.vertices))
+    )
+
+
+@pytest.mark.parametrize("size", [0.01, 0.3])
+def test_stiff_brick_topples_like_a_rigid_one_with_exact_turns(size):
+    """On a rough floor it pivots on its edge. The integral of energy conservation gives the time to fall so far."""
+    lean, width, height = 40, 0.3 * size, size
+    creature = {"rotation": (0, 0, -lean), "material": {"youngs_modulus": 3e9, "poissons_ratio": 0.3}}
+    sections = {"solver": {"exact_turns": True, "control_rate": 100 / np.sqrt(size), "damping": 1}}
+    rest = Simulation(box((width, height, size), (2, 4, 2), creature=creature)).model
+    floor = {"shape": "floor", "friction": 2, "position": (0, rest.vertices[:, 1].min() - rest.contact_gap, 0)}
+    sim = Simulation(box((width, height, size), (2, 4, 2), creature=creature, obstacles=[floor], **sections))
+    run(sim, 0.25 * np.sqrt(size))
+    upright = sim.positions[0, 12] - sim.positions[0, 0]
+    arms = rest.vertices - rest.vertices[rest.vertices[:, 1].argmin()]
+    inertia, (x, y, _) = rest.masses @ (arms[:, :2] ** 2).sum(axis=1), rest.masses @ arms
+    swing = solve_ivp(
+        lambda t, s: [s[1], G * (x * np.cos(s[0]) + y * np.sin(s[0])) / inertia], (0, sim.time[0]), [0, 0]
+    )
+    assert np.arctan2(upright[0], upright[1]) - np.radians(lean) == pytest.approx(swing.y[0, -1], rel=0.05)

@@ -10,7 +10,7 @@ from bodies import SOLVERS, box, edited
 from taichi_softbody import InputError, Simulation
 from taichi_softbody.simulation import DivergenceWarning
 
-IN_THE_NECK = [0, 0.56, 0]
+IN_THE_NECK = [0, 0.42, 0]
 
 
 def squeezing(num_envs, **options):
@@ -32,6 +32,7 @@ def play(sim, watched, others_seed, steps=5):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_result_is_the_same_alone_and_in_any_lane_of_any_batch(solver):
     alone = squeezing(1, solver=solver)
+    assert not alone.model.crosses_obstacle(alone.positions[0])
     expected = play(alone, 0, 1)
     assert alone.get_state().solver["contact_force"].any()
     np.testing.assert_array_equal(play(squeezing(19, solver=solver, threads=2), 17, 2), expected)

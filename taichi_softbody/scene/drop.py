@@ -23,14 +23,14 @@ SHELL_FIRMNESS = 400.0
 THICKNESS = 0.02  # of an open surface's length
 MOST_SUBSTEPS = 64
 ITERATIONS = 8
-SLENDER_ITERATIONS = 24  # for a stiff rod, whose roll is far slower to converge than its tipping
 STEP_ERROR = 0.03  # the most that the time step adds to the distance fallen on landing
 SLUMPED_STEP_ERROR = 0.06  # a body that collapses flutters for ever unless the step is long
 DAMPING_ERROR = 0.02  # the least that the damping takes off that distance; it also makes up for the step
 MOST_TRAVEL = 0.5  # body lengths in a step, on landing
 # How far sound travels in a step, in radii of gyration. The iterations resist a turn of the whole body as they would a
-# strain, and beyond the second of these it tips over in slow motion or not at all.
+# strain, and beyond the second of these the turn must be solved for apart.
 EASY_REACH, MOST_REACH = 1.0, 3.0
+NOISY_REACH = 20.0  # beyond this, float32's rounding strains the body more than its weight does, and it never rests
 
 REST_SPEED = 0.005  # of the speed gained in falling one body length
 REST_SECONDS = 0.5  # or the time of that fall, if it is longer
@@ -68,7 +68,7 @@ def drop_scene(
         centre, radii = _centre_and_radii(body)
         solver, share = _time_step(material, length, radii, height, SLUMPED_STEP_ERROR if slumps else STEP_ERROR)
         if share < 1:
-            message = "%s: simulating a Young's modulus of %.2g Pa, not %.2g: any stiffer, and it could not tip over"
+            message = "%s: simulating a Young's modulus of %.2g Pa, not %.2g: any stiffer, and rounding would shake it"
             _log.warning(message, file, share * youngs_modulus, youngs_modulus)
         return Scene.model_validate(
             {
@@ -149,10 +149,10 @@ def _time_step(
     step = min(error * fall, MOST_TRAVEL * length / (GRAVITY * fall), EASY_REACH * radii[1] / sound)
     substeps = math.ceil(min(1 / (rate * step), MOST_SUBSTEPS))
     step = 1 / (rate * substeps)
-    reach = min(sound * step, MOST_REACH * radii[1])
     solver = Solver(
         substeps=substeps,
-        iterations=SLENDER_ITERATIONS if reach > 4 * MOST_REACH * radii[0] else ITERATIONS,
+        iterations=ITERATIONS,
+        exact_turns=bool(sound * step > MOST_REACH * radii[0]),
         damping=math.exp(-3 * max(DAMPING_ERROR, step / fall) * step / fall),
     )
-    return solver, float(reach / (sound * step)) ** 2
+    return solver, min(1.0, float(NOISY_REACH * radii[1] / (sound * step)) ** 2)

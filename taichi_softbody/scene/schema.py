@@ -193,6 +193,7 @@ class Solver(Section):
     iterations: Repeats = 4  # local-global iterations per implicit Euler step
     inner_iterations: Repeats = 12  # of CG or Jacobi, per global solve
     damping: Annotated[Number, Field(gt=0, le=1)] = 0.9999  # scales velocities after each implicit Euler step
+    exact_turns: bool = False  # solve apart for each body's turn as a whole, which a stiff or small one needs
     contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
 
 

@@ -28,7 +28,7 @@ class Batch:
         lanes = 1 if num_envs <= MOST_ALONE * threads else WIDTH
         groups = -(-num_envs // lanes)
         threads = 1 if backend.forked() else min(threads, groups)
-        self.plan, self.num_envs = Plan.of(system, lanes, threads > 1, settings.method), num_envs
+        self.plan, self.num_envs = Plan.of(system, lanes, threads > 1, settings), num_envs
         tables = build_tables(system, settings) | {"num_envs": num_envs}
         self.shapes = working_shapes(tables, self.plan, system.creature.num_actuators, groups, threads)
         check_fits(self.shapes, num_envs)

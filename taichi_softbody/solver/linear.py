@@ -4,6 +4,7 @@ from typing import Any
 
 from taichi_softbody.backend import ti
 from taichi_softbody.solver.addressing import flat
+from taichi_softbody.solver.turning import exchange_turn
 
 UNDERFLOW = 1e-30  # so that a residual of zero gives a step of zero
 
@@ -39,12 +40,12 @@ def _cholesky(a: ti.template(), p: ti.template(), w: int) -> None:
 def _conjugate_gradient(a: ti.template(), p: ti.template(), w: int) -> None:
     """Preconditioned by the diagonal. The table holds A."""
     previous, size = p.Lanes(1), p.Lanes(0)
-    for row in range(a.rows):
+    for row in range(3 * a.vertices):
         a.direction[w, row], a.search[w, row] = p.Lanes(0), p.Lanes(0)
         size = size + a.residual[w, row] * a.residual[w, row] * a.inverse_pivots[row]
     for _ in range(a.inner_weights.shape[0]):
         kept = size / ti.max(previous, UNDERFLOW)
-        for row in range(a.rows):
+        for row in range(3 * a.vertices):
             a.search[w, row] = a.residual[w, row] * a.inverse_pivots[row] + a.search[w, row] * kept
         curvature = p.Lanes(0)
         for vertex in range(a.vertices):
@@ -54,7 +55,7 @@ def _conjugate_gradient(a: ti.template(), p: ti.template(), w: int) -> None:
                 curvature = curvature + product[axis] * a.search[w, 3 * vertex + axis]
         length = size / ti.max(curvature, UNDERFLOW)
         previous, size = size, p.Lanes(0)
-        for row in range(a.rows):
+        for row in range(3 * a.vertices):
             a.direction[w, row] = a.direction[w, row] + a.search[w, row] * length
             left = a.residual[w, row] - a.product[w, row] * length
             a.residual[w, row] = left
@@ -64,11 +65,11 @@ def _conjugate_gradient(a: ti.template(), p: ti.template(), w: int) -> None:
 @ti.func
 def _chebyshev_jacobi(a: ti.template(), p: ti.template(), w: int) -> None:
     """The table holds A."""
-    for row in range(a.rows):
+    for row in range(3 * a.vertices):
         a.direction[w, row], a.search[w, row] = p.Lanes(0), p.Lanes(0)
     for iteration in range(a.inner_weights.shape[0]):
         length, kept = a.inner_weights[iteration, 0], a.inner_weights[iteration, 1]
-        for row in range(a.rows):
+        for row in range(3 * a.vertices):
             move = a.residual[w, row] * (length * a.inverse_pivots[row]) + a.search[w, row] * kept
             a.search[w, row], a.direction[w, row] = move, a.direction[w, row] + move
         for vertex in range(a.vertices):
@@ -91,7 +92,10 @@ def _restore_momentum(a: ti.template(), p: ti.template(), w: int) -> None:
 
 
 @ti.func
-def global_solve(a: ti.template(), p: ti.template(), w: int) -> None:
+def global_solve(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
+    if ti.static(p.exact_turns):
+        for body in range(a.turns.shape[1] // 3):
+            exchange_turn(a, p, g, w, body, False)
     if ti.static(p.method == "cholesky"):
         _cholesky(a, p, w)
     else:
@@ -100,3 +104,6 @@ def global_solve(a: ti.template(), p: ti.template(), w: int) -> None:
         else:
             _chebyshev_jacobi(a, p, w)
         _restore_momentum(a, p, w)
+    if ti.static(p.exact_turns):
+        for body in range(a.turns.shape[1] // 3):
+            exchange_turn(a, p, g, w, body, True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.assembly import Assembly
+from taichi_softbody.scene.schema import Solver
 from taichi_softbody.solver import probes
 from taichi_softbody.solver.forces import WIDTH, scratch_size
 from taichi_softbody.solver.tables import Tables
@@ -39,7 +40,7 @@ STATE = (
 _EXCHANGED = ("activation", "checksum")
 # (workers, rows, lanes)
 _SCRATCH = (
-    *("residual", "direction", "move", "search", "product", "water", "drive"),
+    *("residual", "direction", "move", "search", "product", "water", "drive", "turns"),
     *("start", "travel", "extent"),  # for contact
     *("corner_forces", "sums"),  # on a GPU
 )
@@ -52,7 +53,7 @@ _FLOATS = {
     3: ("contacts",),
 }
 _INTEGERS = {
-    0: ("num_envs", "vertices", "rows", "substeps"),
+    0: ("num_envs", "vertices", "substeps"),
     1: (
         *("indices", "drive_starts", "drive_actuators", "shares", "share_starts", "body_starts", "body_of"),
         *("row_starts", "columns", "order", "patch_vertices", "next_group"),
@@ -77,15 +78,17 @@ class Plan:
     lanes: int  # environments per group: 1 or WIDTH
     threaded: bool
     method: str
+    exact_turns: bool
     energies: tuple[TracedLaw, ...]
     water: TracedLaw | None
     obstacles: bool
     touching: bool  # whether bodies collide with each other or themselves
 
     @classmethod
-    def of(cls, system: Assembly, lanes: int, threaded: bool, method: str, **more: Any) -> Self:
+    def of(cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, **more: Any) -> Self:
         energies, water = tuple(map(TracedLaw.of, system.energies)), system.water and TracedLaw.of(system.water)
-        return cls(lanes, threaded, method, energies, water, bool(system.creature.obstacles), system.touching, **more)
+        contact = bool(system.creature.obstacles), system.touching
+        return cls(lanes, threaded, settings.method, settings.exact_turns, energies, water, *contact, **more)
 
     @property
     def wet(self) -> bool:
@@ -106,7 +109,8 @@ def _unused(plan: Plan) -> set[str]:
         "corner_forces sums shares share_starts": plan.gpu,
         "carried next_group substeps": not plan.gpu,
         "order": plan.method == "cholesky",
-        "search product inner_weights translation_compliance body_starts": plan.method != "cholesky",
+        "search product inner_weights translation_compliance": plan.method != "cholesky",
+        "turns": plan.exact_turns,
         "start contacts contact_owners contact_count contact_force boldness faces patches patch_vertices": plan.contact,
         "gap triangles ridges bounds links clusters clearance travel": plan.obstacles,
         "body_gap pairs edges friction extent nearest": plan.touching,
@@ -144,6 +148,7 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
         "travel": (n + patches) * plan.obstacles,
         "extent": EXTENT_ROWS * patches * plan.touching,
         "corner_forces": 4 * len(tables["indices"]) * gpu,
+        "turns": 3 * (len(tables["body_starts"]) - 1),
         "sums": 3 * CHUNKS * (len(tables["body_starts"]) - 1) * gpu,
     }
     laws = [law for law in (*plan.energies, plan.water) if law]

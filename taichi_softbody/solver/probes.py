@@ -119,9 +119,10 @@ def record(
 ) -> None:
     contact, compliance = _new_contact(a, w), 0.0
     row = contact_row(a, w, contact)
-    for i in range(count):
-        a.contact_owners[w, contact, VERTICES + i], a.contacts[0, 0, row + WEIGHTS + i] = vertices[i], weights[i]
-        compliance += weights[i] * weights[i] / a.inertia[3 * vertices[i]]
+    for i in range(4):
+        if i < count:
+            a.contact_owners[w, contact, VERTICES + i], a.contacts[0, 0, row + WEIGHTS + i] = vertices[i], weights[i]
+            compliance += weights[i] * weights[i] / a.inertia[3 * vertices[i]]
     a.contact_owners[w, contact, PROBE], a.contact_owners[w, contact, LANE] = probe, lane
     a.contact_owners[w, contact, COUNT] = count
     # Start from the force of the last step. A vertex's next contact takes what this one leaves.

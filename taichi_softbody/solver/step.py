@@ -40,24 +40,24 @@ def _project(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) 
     """A lane with no contact is moved by exactly zero."""
     for contact in range(a.contact_count[w, 0]):
         response.propose(a, stride, g, w, contact)
-    global_solve(a, p, w)
+    global_solve(a, p, g, w)
     scale = response.line_search(a, p, stride, g, w) * stride
-    for row in range(a.rows):
+    for row in range(3 * a.vertices):
         response.follow(a, scale, g, w, row)
 
 
 @ti.func
 def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> None:
-    for row in range(a.rows):
+    for row in range(3 * a.vertices):
         a.residual[w, row] = stages.inertial_force(a, g, row)
     for number in ti.static(range(len(p.energies))):
         add_forces(a, p, p.energies[number], number, a.residual, g, w)
     if ti.static(p.contact):
         for contact in range(a.contact_count[w, 0]):
             response.add_force(a, w, contact)
-    global_solve(a, p, w)
+    global_solve(a, p, g, w)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]
-    for row in range(a.rows):
+    for row in range(3 * a.vertices):
         stages.advance(a, g, w, row, length, kept)
         if ti.static(p.contact):
             a.residual[w, row] = p.Lanes(0)
@@ -78,7 +78,7 @@ def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
         _find_contacts(a, p, g, w)
     for iteration in range(a.outer_weights.shape[0]):
         _iterate(a, p, iteration, g, w)
-    for row in range(a.rows):
+    for row in range(3 * a.vertices):
         stages.update_velocity(a, g, row)
     if ti.static(p.contact):
         response.finish(a, g, w)
@@ -99,7 +99,7 @@ def _work(a: ti.template(), p: ti.template(), w: int) -> None:
         for _ in range(a.substeps):
             _implicit_euler(a, p, g, w)
         checksum = p.Lanes(0)
-        for row in range(a.rows):
+        for row in range(3 * a.vertices):
             checksum = checksum + a.x[g, row] * a.v[g, row]
         a.checksum[g, 0] = checksum
 

@@ -107,20 +107,21 @@ def _patch_hits(a: ti.template(), g: int, w: int, lane: int, patch: int, mend: t
             packets.load(ti.static(packet[3:]), a.faces, a.x, g, lane, patch, slot)
         ridge, loaded = a.links[node, 1], PATCH
         distances = ridges.bounds(ridges.placed(packet, a, ridge), a, ridge)[0]
-        for slot in range(a.patches[patch, 0] * (packets.lowest(distances) < safe)):
-            if distances[slot] < safe:
-                face, origin = PATCH * patch + slot, probes.table_vector(a.ridges, ridge, 0)
-                start, end = (
-                    probes.body_triangle(a, a.start, w, face, lane),
-                    probes.body_triangle(a, a.x, g, face, lane),
-                )
-                span = probes.table_vector(a.ridges, ridge, 3) * a.ridges[ridge, 12]
-                time = _face_clear_until(start, end, origin, span, safe)
-                moved = squared(end[0, :] - start[0, :]) + squared(end[1, :] - start[1, :])
-                if time < 1 and 0 < moved + squared(end[2, :] - start[2, :]) < 1e30:  # or it would never settle
-                    hit = True
-                    for i in range(3 * mend):
-                        _hold_back(a, g, w, lane, a.faces[face, i], kept * time)
+        if packets.lowest(distances) < safe:
+            for slot in range(PATCH):
+                if distances[slot] < safe and slot < a.patches[patch, 0]:
+                    face, origin = PATCH * patch + slot, probes.table_vector(a.ridges, ridge, 0)
+                    start, end = (
+                        probes.body_triangle(a, a.start, w, face, lane),
+                        probes.body_triangle(a, a.x, g, face, lane),
+                    )
+                    span = probes.table_vector(a.ridges, ridge, 3) * a.ridges[ridge, 12]
+                    time = _face_clear_until(start, end, origin, span, safe)
+                    moved = squared(end[0, :] - start[0, :]) + squared(end[1, :] - start[1, :])
+                    if time < 1 and 0 < moved + squared(end[2, :] - start[2, :]) < 1e30:  # or it would never settle
+                        hit = True
+                        for i in range(3 * mend):
+                            _hold_back(a, g, w, lane, a.faces[face, i], kept * time)
     return hit
 
 

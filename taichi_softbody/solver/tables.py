@@ -26,7 +26,6 @@ def build_tables(system: Assembly, settings: Solver) -> Tables:
         "damping": settings.damping,
         "outer_weights": acceleration.outer_weights(settings.iterations),
         "vertices": system.num_vertices,
-        "rows": 3 * system.num_vertices,
         "substeps": settings.substeps,
         "inertia": inertia.repeat(3),
         "free": system.per_vertex("free").repeat(3),

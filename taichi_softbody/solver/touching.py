@@ -178,6 +178,19 @@ def _search_faces(
             _try(a, g, w, lane, probe, other, margin)
 
 
+@macro
+def _included(a: Any, pair: Any, side: int, slot: Any) -> Any:
+    only = packets.variable(at(a.pairs, pair, 2 + side))
+    return ti.select(only < 0, slot < at(a.patches, at(a.pairs, pair, side), 0), slot == only)
+
+
+@macro
+def _behind(a: Any, face: Any, patch: Any, reach: Any) -> Any:
+    """The factor that puts an overlap of solids out of reach once it is deeper than DEPTH."""
+    solids = at(a.faces, face, _SOLID) * at(a.faces, PATCH * patch, _SOLID)
+    return ti.select(solids > 0, reach / (DEPTH * a.body_gap), 1.0)
+
+
 @ti.func
 def _search_patches(a: ti.template(), g: int, w: int, lane: int, pair: int, speed: float) -> None:
     ours, theirs, whole = a.pairs[pair, 0], a.pairs[pair, 1], a.pairs[pair, 2] < 0
@@ -191,21 +204,34 @@ def _search_patches(a: ti.template(), g: int, w: int, lane: int, pair: int, spee
     low = vec3([a.extent[w, EXTENT_ROWS * theirs + 4 * axis][lane] for axis in ti.static(range(3))])
     high = vec3([a.extent[w, EXTENT_ROWS * theirs + 4 * axis + 1][lane] for axis in ti.static(range(3))])
     from_box = packets.near_box(first, low, high)
-    for slot in range(a.patches[ours, 0]):
-        if from_box[slot] < reach and (whole or slot == a.pairs[pair, 2]):
+    for slot in range(PATCH):
+        if (from_box[slot] < reach) & _included(a, pair, 0, slot):
             face = PATCH * ours + slot
-            solids = a.faces[face, _SOLID] * a.faces[PATCH * theirs, _SOLID]
-            behind = ti.select(solids, reach / (DEPTH * a.body_gap), 1.0)
-            distances = packets.between(second, packets.picked(first, slot), behind)
-            for other in range(a.patches[theirs, 0] * (packets.lowest(distances) < reach)):
-                if distances[other] < reach and (whole or other == a.pairs[pair, 3]):
-                    _search_faces(a, g, w, lane, face, PATCH * theirs + other, whole, margin)
+            distances = packets.between(second, packets.picked(first, slot), _behind(a, face, theirs, reach))
+            if packets.lowest(distances) < reach:
+                for other in range(PATCH):
+                    if (distances[other] < reach) & _included(a, pair, 1, other):
+                        _search_faces(a, g, w, lane, face, PATCH * theirs + other, whole, margin)
 
 
 @macro
 def _in_every_lane(a: Any, w: Any, patch: Any, slot: Any) -> packets.Packet:
     rows = [flat(a.start, w, 3 * at(a.faces, PATCH * patch + slot, i)) for i in range(3)]
     return packets.described([[packets.variable(at(a.start, 0, row + axis)) for axis in range(3)] for row in rows])
+
+
+@ti.func
+def _search_one_by_one(a: ti.template(), g: int, w: int, pair: int, speed: float) -> None:
+    """For a GPU, whose threads have too few registers for two packets."""
+    ours, theirs, whole = a.pairs[pair, 0], a.pairs[pair, 1], a.pairs[pair, 2] < 0
+    margin, reach = MARGIN * a.body_gap + DOUBT * speed, MARGIN * a.body_gap + CAUTION * speed
+    for turn in range(ti.select(whole, a.patches[ours, 0] * a.patches[theirs, 0], 1)):
+        slot = ti.select(whole, turn // a.patches[theirs, 0], a.pairs[pair, 2])
+        other = ti.select(whole, turn % a.patches[theirs, 0], a.pairs[pair, 3])
+        behind = _behind(a, PATCH * ours + slot, theirs, reach)
+        first = ti.static(_in_every_lane(a, w, ours, slot))
+        if packets.between(_in_every_lane(a, w, theirs, other), first, behind)[0] < reach:
+            _search_faces(a, g, w, 0, PATCH * ours + slot, PATCH * theirs + other, whole, margin)
 
 
 @ti.func
@@ -226,7 +252,10 @@ def search_pair(a: ti.template(), p: ti.template(), g: int, w: int, pair: int) -
     spare = apart - (closing * CAUTION + MARGIN * a.body_gap)
     for lane in range(probes.live_lanes(a, p, g)):
         if spare[lane] < 0:
-            _search_patches(a, g, w, lane, pair, closing[lane])
+            if ti.static(p.gpu):
+                _search_one_by_one(a, g, w, pair, closing[lane])
+            else:
+                _search_patches(a, g, w, lane, pair, closing[lane])
 
 
 @ti.func

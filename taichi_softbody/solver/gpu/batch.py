@@ -33,7 +33,7 @@ class GpuBatch:
             "probes": (system.num_vertices + len(tables["edges"])) * system.touching,
             "inner_iterations": settings.inner_iterations,
         }
-        self.plan, self.settings = GpuPlan.of(system, 1, True, settings.method, **sizes), settings
+        self.plan, self.settings = GpuPlan.of(system, 1, True, settings, **sizes), settings
         self.shapes = working_shapes(tables, self.plan, system.creature.num_actuators, num_envs, num_envs)
         # Taichi cannot tell how much a device holds. Metal's memory is the host's, and Vulkan's may be.
         check_fits(self.shapes, num_envs, on_host=backend.running() != "cuda")

@@ -5,6 +5,7 @@ from typing import Any
 from taichi_softbody.backend import ti
 from taichi_softbody.solver.linear import UNDERFLOW, row_times
 from taichi_softbody.solver.memory import CHUNKS
+from taichi_softbody.solver.turning import exchange_turn
 
 _CURVATURE = 2  # CG's sums 0 and 1 take turns to hold the residual's size
 
@@ -99,8 +100,14 @@ def _restore_momentum(a: ti.template(), p: ti.template()) -> None:
 
 @ti.func
 def global_solve(a: ti.template(), p: ti.template()) -> None:
+    if ti.static(p.exact_turns):
+        for env, body in ti.ndrange(p.num_envs, p.bodies):
+            exchange_turn(a, p, env, env, body, False)
     if ti.static(p.method == "cg"):
         _conjugate_gradient(a, p)
     else:
         _chebyshev_jacobi(a, p)
     _restore_momentum(a, p)
+    if ti.static(p.exact_turns):
+        for env, body in ti.ndrange(p.num_envs, p.bodies):
+            exchange_turn(a, p, env, env, body, True)

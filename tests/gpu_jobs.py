@@ -1,0 +1,119 @@
+"""What test_gpu.py runs on each back end. A process has only one, so Vulkan's jobs run in a worker."""
+
+import os
+
+import numpy as np
+import reference_octopus
+from bodies import edited
+
+from taichi_softbody import Scene, Simulation, backend, load_scene
+from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.geometry.topology import grid_faces
+from taichi_softbody.render.snapshot import Snapshots
+
+
+def start(arch):
+    os.environ["LP_NUM_THREADS"] = "0"  # on such small launches, the software driver's threads only wait for each other
+    backend.start(arch)
+
+
+def back_end(arch):
+    sim = reference_octopus.simulation(reference_octopus.default_case(), 1, arch=arch)
+    config = backend.ti.lang.impl.current_cfg()
+    return sim.arch, config.arch.name, sim.settings.method
+
+
+def reference_error(arch):
+    return reference_octopus.error(reference_octopus.default_case(), arch=arch)
+
+
+def escape(arch):
+    scene = load_scene("octopus_bottle")
+    envs, policy = SoftBodyVectorEnv(scene, 1, arch=arch, solver="jacobi"), load_policy(scene.controller.policy)
+    sim, observations, crossings, touched = envs.episodes.sim, envs.reset(seed=1)[0], 0, False
+    while True:
+        observations, _, terminated, truncated, info = envs.step(policy(observations))
+        crossings += sim.model.crosses_obstacle(sim.positions[0])
+        touched |= sim.get_state().solver["contact_force"].any()
+        if terminated[0] or truncated[0]:
+            return info["is_success"][0], touched, crossings, type(envs.episodes.nerves).__name__
+
+
+def thrown_at_the_neck(arch, speed, steps):
+    sim = Simulation(load_scene("octopus_bottle"), 1, arch=arch, solver="jacobi")
+    sim.reset(positions=sim.model.vertices + np.array([0.01, 0.42, 0]), velocities=[0.1 * speed, speed, 0])
+    crossings = 0
+    for _ in range(steps):
+        sim.step()
+        crossings += sim.model.crosses_obstacle(sim.positions[0])
+    return sim.get_state(), crossings
+
+
+def sheet_and_ball(arch):
+    """A shell with a bending muscle, in water, that a ball hits; three environments, with CG and exact turns."""
+    x, z = np.meshgrid(np.linspace(-0.2, 0.2, 9), np.linspace(-0.1, 0.1, 5), indexing="ij")
+    vertices, triangles = np.stack([x, 0 * x, z], axis=-1).reshape(-1, 3), grid_faces(np.arange(45).reshape(9, 5))
+    route = np.outer(np.linspace(-0.2, 0.2, 4), [1, 0, 0])
+    cord = {"name": "c", "points": route, "radius": (0.2, 0.2), "fibres": "bending", "curvature": 5}
+    scene = Scene(
+        creature={
+            "body": {"shape": "shell", "vertices": vertices, "triangles": triangles, "thickness": 0.02},
+            "muscles": {"cords": [cord]},
+        },
+        props=[{"body": {"shape": "ball", "radius": 0.05}, "position": (0.013, 0.07, 0.021)}],
+        medium={"water": {}},
+        solver={"method": "cg", "inner_iterations": 4, "exact_turns": True},
+    )
+    sim = Simulation(scene, 3, arch=arch, threads=1)
+    sim.reset(prop_velocities=np.array([[0, 0, 0], [0, -0.5, 0], [0.2, -1, 0]])[:, None])
+    return sim
+
+
+def ball_hits_sheet(arch):
+    sim = sheet_and_ball(arch)
+    for _ in range(4):
+        sim.step(np.array([[1], [0.5], [0]]))
+    return sim.get_state()
+
+
+def diverges_alone(arch):
+    sim = sheet_and_ball(arch)
+    state = sim.get_state()[1]
+    state.velocities[0, 0] = np.nan
+    sim.set_state(state, np.arange(3) == 1)
+    sim.step()
+    diverged = sim.diverged
+    sim.reset(diverged)
+    sim.step()
+    return diverged.tolist(), sim.diverged.tolist()
+
+
+def excitation(arch, model):
+    nerves = Simulation(edited("octopus_swim", nerves={"model": model}), 2, arch=arch).make_nerves()
+    rng, levels = np.random.default_rng(0), []
+    for step in range(12):
+        levels.append(np.asarray(nerves.step(rng.uniform(-1, 1, (2, nerves.num_actions)))))
+        if step == 5:
+            nerves.set_state(0, nerves.get_state(1))
+            nerves.reset(np.array([False, True]))
+    return np.array(levels)
+
+
+def picture(arch):
+    sim = Simulation(load_scene("octopus_swim"), arch=arch)
+    return Snapshots(sim.model, width=160, height=120).draw(sim.positions[0], np.zeros(sim.num_vertices))
+
+
+def transfers_in_a_step(arch):
+    """How many times the host waits for the device, with few and with many implicit steps in a control step."""
+    sim, counts = sheet_and_ball(arch), []
+    runtime = backend.ti.lang.impl.get_runtime()
+    for substeps in (1, 8):
+        sim._batch.settings = sim.settings.model_copy(update={"substeps": substeps})
+        waits = []
+        runtime.sync = lambda waits=waits: waits.append(runtime.prog.synchronize())
+        sim.step(sim.make_nerves().step())
+        del runtime.sync
+        counts.append(len(waits))
+    return counts
