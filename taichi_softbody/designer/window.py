@@ -173,7 +173,7 @@ class Window:
             filetypes=FILE_TYPES,
             confirmoverwrite=False,
         )
-        return bool(name) and self._write(Path(name))
+        return self._write(Path(name)) if name else False
 
     def _write(self, path: Path) -> bool:
         try:
