@@ -1,4 +1,4 @@
-"""Score the grasping octopus, and two controllers that should fail, on seeded episodes that training never meets.
+"""Score the grasping octopus, and three controllers that never see the ball, on episodes that training never meets.
 
 python benchmarks/grasp.py [--episodes 100] [--only NAME ...] [--policy FILE]
 """
@@ -15,8 +15,9 @@ from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.crossing import crossing_pairs
 
-TRIALS = ("policy", "converged", "zero", "swimmer")
+TRIALS = ("policy", "converged", "zero", "swimmer", "clench")
 CONVERGED = 24  # iterations
+CLENCH = {"inner": 0.6, "outer": -1.0}  # steady shifts of mu
 CHECK_EVERY = 5  # frames, for crossings
 
 
@@ -27,8 +28,11 @@ class Result(NamedTuple):
 
 
 def controller(name: str, envs: SoftBodyVectorEnv, policy_file: Path | None) -> Controller:
-    if name == "zero":
-        return lambda _: np.zeros((envs.num_envs, envs.signature["action size"]))
+    if name in ("zero", "clench"):
+        actions = np.zeros(envs.episodes.nerves.shifts.shape)
+        if name == "clench":
+            actions[..., 0] = [CLENCH.get(cord.group, 0) for cord in envs.episodes.sim.model.cords]
+        return lambda _: actions.reshape(envs.num_envs, -1)
     if name == "swimmer":  # it sees what it was trained on, which is all but the ball
         swimmer = load_policy(load_scene("octopus_swim").controller.policy)
         return lambda observations: swimmer(observations[:, : swimmer.signature["observation size"]])

@@ -94,7 +94,8 @@ class Grasp(PropTask):
         offsets = (motion.positions[:, self.arms] - self.centre[:, None]) / self.radius
         distances = np.linalg.norm(offsets, axis=-1)
         self.opening = np.array([widest_opening(own[on]) for own, on in zip(offsets, distances < REACH, strict=True)])
-        self.closeness = np.exp(-np.maximum(distances - 1, 0)).mean(axis=1)
+        # Row by row, so that the order of the sum, and so its rounding, does not depend on the size of the batch.
+        self.closeness = np.array([np.exp(-np.maximum(own - 1, 0)).mean() for own in distances])
         begun = np.where(np.isnan(self.taken_at), self.centre, self.taken_at)
         self.taken_at = np.where(self.held[:, None], begun, np.nan)
 

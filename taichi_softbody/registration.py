@@ -6,6 +6,7 @@ SCENES = {
     "SoftBody/OctopusSwim-v0": "octopus_swim",
     "SoftBody/OctopusBottle-v0": "octopus_bottle",
     "SoftBody/OctopusValley-v0": "octopus_valley",
+    "SoftBody/OctopusGrasp-v0": "octopus_grasp",
     "SoftBody/LampreySwim-v0": "lamprey_swim",
     "SoftBody/StarfishSwim-v0": "starfish_swim",
     "SoftBody/StingraySwim-v0": "stingray_swim",
