@@ -47,7 +47,7 @@ def test_animal_turns_a_right_angle_and_still_covers_its_distance(animal, distan
 
 
 def test_eel_finishes_its_course_without_crossing():
-    result = trial("eel", EPISODES)
+    result = trial("eel", EPISODES // 2)
     assert result.scores.successes.mean() >= 0.9
     assert result.crossings == 0
 

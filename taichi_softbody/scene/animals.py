@@ -79,7 +79,7 @@ class Starfish(Section):
 
     shape: Literal["starfish"] = "starfish"
     arm_length: Positive = 0.35  # from the centre
-    arm_layers: Annotated[Count, Field(ge=4, le=40)] = 11  # of elements along each arm
+    arm_layers: Annotated[Count, Field(ge=4, le=20)] = 11  # of elements along each arm
     tip_firmness: Firmness = 0.3
 
     def build(self) -> Body:
