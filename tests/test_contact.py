@@ -181,11 +181,11 @@ def test_patches_hold_each_triangle_once_and_clusters_each_vertex():
     )
 
 
-@pytest.mark.parametrize("size", [0.01, 0.3])
-def test_stiff_brick_topples_like_a_rigid_one_with_exact_turns(size):
-    """On a rough floor it pivots on its edge. The integral of energy conservation gives the time to fall so far."""
+@pytest.mark.parametrize(("size", "modulus"), [(0.01, 1e8), (0.3, 3e9)])
+def test_stiff_brick_topples_like_a_rigid_one_with_exact_turns(size, modulus):
+    """On a rough floor it pivots on its edge. Without exact turns it would hardly move."""
     lean, width, height = 40, 0.3 * size, size
-    creature = {"rotation": (0, 0, -lean), "material": {"youngs_modulus": 3e9, "poissons_ratio": 0.3}}
+    creature = {"rotation": (0, 0, -lean), "material": {"youngs_modulus": modulus, "poissons_ratio": 0.3}}
     sections = {"solver": {"exact_turns": True, "control_rate": 100 / np.sqrt(size), "damping": 1}}
     rest = Simulation(box((width, height, size), (2, 4, 2), creature=creature)).model
     floor = {"shape": "floor", "friction": 2, "position": (0, rest.vertices[:, 1].min() - rest.contact_gap, 0)}
