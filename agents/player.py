@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs.episodes import Episodes
 from taichi_softbody.errors import RunError
-from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.scene import Scene
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import Simulation
@@ -40,7 +39,7 @@ class Player:
         self._sim, self._seed = Simulation(scene, arch=arch, solver=solver), seed
         self.model, self.dt = self._sim.model, self._sim.dt
         self._episodes = Episodes(self._sim) if scene.task else None
-        self._nerves = self._episodes.nerves if self._episodes else NervousSystem(self.model)
+        self._nerves = self._episodes.nerves if self._episodes else self._sim.make_nerves()
         if self._episodes and self._policy:
             self._policy.check_fits(self._episodes.signature)
         self._centres: deque[np.ndarray] = deque(maxlen=1 + max(1, round(1 / self.dt)))

@@ -33,15 +33,17 @@ from taichi_softbody.agents.run_directory import (
 )
 from taichi_softbody.agents.sampler import Sampler, Traits
 from taichi_softbody.agents.scene_defaults import with_defaults
-from taichi_softbody.agents.settings import preset_settings
+from taichi_softbody.agents.settings import Settings, preset_settings
 from taichi_softbody.agents.tensor_file import reporting_damage
 from taichi_softbody.agents.training_log import TrainingLog
 from taichi_softbody.errors import InputError
+from taichi_softbody.solver.room import check_room
 
 DEFAULT_BUDGET = Budget(minutes=20)
 CURVE_SECONDS = 120.0  # drawing is too slow to do at every checkpoint
 INHERITED_SETTINGS = ("hidden", "observation_clip", "observation_gains", "group_gain")  # part of the policy itself
 INHERITED_ROLLOUTS = 100  # the least that a loaded normalisation weighs, so that a new scene shifts it slowly
+ROLLOUT_COPIES = 4  # as collected, as normalised, and as shuffled
 MOST_LEARNER_THREADS = 4  # the networks are too small to share among more
 
 
@@ -102,11 +104,19 @@ def train(
             keep_std = "initial_log_std" not in request.changes
             learner = _new_learner(sampler.traits(), record, parent, device, keep_std=keep_std)
 
+        _check_rollout_fits(record.settings, learner.policy)
         run = _Run(directory, record, learner)
         run.save()  # before any other file, so that whatever a kill leaves behind can be resumed
         with closing(TrainingLog(directory, record.steps)) as log:
             run.spend_budget(sampler, log, watcher, checkpoint_seconds)
         return run.policy
+
+
+def _check_rollout_fits(settings: Settings, policy: Policy) -> None:
+    numbers = ROLLOUT_COPIES * (policy.observation_size + policy.action_size) + 2 * max(settings.hidden, default=0)
+    check_room(
+        4 * numbers * settings.batch, f"a rollout of {settings.batch:,} steps", "lower num_envs or rollout_steps"
+    )
 
 
 def _new_record(request: Request, parent: Policy | None) -> Record:

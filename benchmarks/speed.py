@@ -83,7 +83,8 @@ def scale(rounds: int, plots: Path | None) -> None:
 
 PARTS = {"ratios": ratios, "accuracy": accuracy, "scaling": scale}
 
-if __name__ == "__main__":
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
@@ -93,3 +94,7 @@ if __name__ == "__main__":
         arguments.plots.mkdir(parents=True, exist_ok=True)
     for part in arguments.only:
         PARTS[part](arguments.rounds, arguments.plots)
+
+
+if __name__ == "__main__":
+    main()

@@ -8,6 +8,7 @@ from taichi_softbody.envs.senses import Motion
 from taichi_softbody.envs.task import Outcome, Progress, Task, random_direction, random_turn
 from taichi_softbody.geometry.splines import arc_lengths, sample_spline
 from taichi_softbody.model import Model
+from taichi_softbody.scene.tasks import LOOKAHEAD as LOOKAHEAD
 from taichi_softbody.scene.tasks import PathTask
 
 # In body lengths.

@@ -153,10 +153,10 @@ class Simulation:
         shape = (self.num_envs, self.num_actuators)
         if isinstance(activation, DeviceActivation) and isinstance(self._batch, GpuBatch) and activation.shape == shape:
             self._batch.excite(activation.levels)
+            levels = None
         else:
-            levels = _checked("activation", 0 if activation is None else activation, shape)
-            self._batch.write("activation", np.arange(self.num_envs), levels.clip(0, 1))
-        diverged = ~self._batch.step()
+            levels = _checked("activation", 0 if activation is None else activation, shape).clip(0, 1)
+        diverged = ~self._batch.step(levels)
         self._time += self.dt
         new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):

@@ -4,15 +4,18 @@ import numpy as np
 import pytest
 from bodies import SOLVERS, WEIGHTLESS, box, centre, edited, run, velocity
 from scipy.integrate import solve_ivp
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from taichi_softbody import InputError, NervousSystem, Simulation
+from taichi_softbody import InputError, NervousSystem, Simulation, backend
+from taichi_softbody.backend import ti
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.primitives import make_box
 from taichi_softbody.geometry.topology import boundary_faces
 from taichi_softbody.model.bvh import build_bvh
 from taichi_softbody.model.patches import surface_patches, vertex_clusters
 from taichi_softbody.model.ridges import find_ridges
+from taichi_softbody.physics.contact import triangle_offset
 from taichi_softbody.scene import Octopus
 
 G = 9.81
@@ -198,3 +201,19 @@ def test_stiff_brick_topples_like_a_rigid_one_with_exact_turns(size, modulus):
         lambda t, s: [s[1], G * (x * np.cos(s[0]) + y * np.sin(s[0])) / inertia], (0, sim.time[0]), [0, 0]
     )
     assert np.arctan2(upright[0], upright[1]) - np.radians(lean) == pytest.approx(swing.y[0, -1], rel=0.05)
+
+
+def test_distance_between_triangles_matches_dense_sampling():
+    @ti.kernel
+    def distance(ours: ti.math.mat3, theirs: ti.math.mat3) -> float:
+        offset = ti.math.vec3(0)
+        for _ in range(1):  # or the function's own loop would be the parallel one
+            offset = triangle_offset(ours, theirs)[1]
+        return offset.norm()
+
+    backend.start()
+    rng = np.random.default_rng(0)
+    weights = np.array([(i, j, 40 - i - j) for i in range(41) for j in range(41 - i)]) / 40
+    for ours, theirs in rng.random((20, 2, 3, 3)) + np.array([0, 1])[:, None, None] * [1, 0, 0]:
+        sampled = cdist(weights @ ours, weights @ theirs).min()
+        assert sampled - 0.01 < distance(ti.math.mat3(ours), ti.math.mat3(theirs)) < sampled + 1e-6

@@ -9,6 +9,7 @@ from taichi_softbody import InputError, Simulation, load_scene
 from taichi_softbody.model.assembly import assemble
 from taichi_softbody.model.system import factor_size, factorise, system_matrix
 from taichi_softbody.solver import room
+from taichi_softbody.train import main
 
 
 def peak_bytes(action):
@@ -56,3 +57,10 @@ def test_factor_estimate_is_an_upper_bound():
         system = assemble(Simulation(scene).model)
         matrix = system_matrix(system.per_vertex("masses"), system.energies, system.per_vertex("free"))
         assert 1 <= factor_size(matrix) / factorise(matrix).lower.nnz < 8
+
+
+def test_huge_rollout_is_refused_and_nothing_is_saved(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(room, "available_bytes", lambda: 10**9)
+    assert main(["octopus_swim", "--out", str(tmp_path), "--set", "rollout_steps=65536"]) == 2
+    assert "lower num_envs or rollout_steps" in capsys.readouterr().err
+    assert not list(tmp_path.glob("*.safetensors"))

@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 from bodies import WEIGHTLESS, box, edited, run, velocity
+from gpu_jobs import sheet_and_ball
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, Simulation
+from taichi_softbody.agents.evaluation import evaluate
+from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.crossing import crossing_pairs
 
 G = 9.81
@@ -96,6 +100,22 @@ def test_shallow_overlap_is_pushed_out():
     assert crossings(sim)
     run(sim, 0.3)
     assert not crossings(sim)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_shell_stops_a_ball_from_either_side(side):
+    sim = sheet_and_ball("cpu")
+    sim.reset(prop_positions=sim.props[0].vertices - [0, 0.07 * (1 - side), 0], prop_velocities=[0, -side, 0])
+    for _ in range(10):
+        sim.step()
+        assert not crossings(sim)
+    assert side * (sim.prop_positions[0, -1, 1] - sim.positions[0, 22, 1]) > 0.045  # a radius from the middle vertex
+
+
+def test_shipped_octopus_still_swims_with_self_collision():
+    scene = edited("octopus_swim", creature={"self_collision": True})
+    scores = evaluate(SoftBodyVectorEnv(scene, 8, threads=1), load_policy(scene.controller.policy), 8)
+    assert scores.successes.all()
 
 
 def clapping_arms(self_collision):

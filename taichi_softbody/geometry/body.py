@@ -5,6 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+EYE_RADIUS = 0.026  # in body lengths
+
 FibreKind = Literal["longitudinal", "transverse", "oblique", "bending"]
 
 
@@ -31,7 +33,7 @@ class Body:
     firmness: np.ndarray | None = None  # a factor on each element's stiffnesses, its muscles' included
     anchors: np.ndarray | None = None  # vertices far from any muscle, to which the body frame is fitted
     eyes: tuple[int, ...] = ()  # surface vertices at which eyes are drawn
-    eye_radius: float = 0.026  # in body lengths
+    eye_radius: float = EYE_RADIUS
     triangles: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))  # the shell, facing its front
     thickness: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of each triangle, in m
     bending_factor: float = 1.0  # on the shell's rigidity, as ribs would give

@@ -20,6 +20,7 @@ from taichi_softbody.scene.shapes import Placed
 from taichi_softbody.scene.source import Keys
 
 DEFAULT_GAP = 0.004  # body lengths
+_NO_FIBRES = FibreTable.joined([])
 
 
 class _Fibres(NamedTuple):
@@ -40,12 +41,12 @@ class Model:
     cords: tuple[CordRoute, ...]  # in the body's frame; cord c drives the SEGMENTS actuators from c * SEGMENTS on
     rhythms: tuple[Rhythm, ...]  # one per cord
     fibres: FibreTable  # in the tets, in the body's frame
-    shell_fibres: FibreTable  # the contractile ones in the triangles
-    bending_fibres: FibreTable
     num_actuators: int
     energies: tuple[ElementSet, ...]
     water: ElementSet | None
     obstacles: tuple[Surface, ...]  # in the world
+    shell_fibres: FibreTable = _NO_FIBRES  # the contractile ones in the triangles
+    bending_fibres: FibreTable = _NO_FIBRES
 
     @property
     def tets(self) -> np.ndarray:
@@ -144,7 +145,7 @@ def build_model(scene: Scene) -> Model:
 
 def _energies(body: Body, moduli: np.ndarray, fibres: _Fibres, num_actuators: int, law: str) -> tuple[ElementSet, ...]:
     """Only the sets that have elements."""
-    none, (of_solid, of_shell) = FibreTable.joined([]), np.split(moduli, [len(body.tets)])
+    none, (of_solid, of_shell) = _NO_FIBRES, np.split(moduli, [len(body.tets)])
     tension, length = (fibres, _Fibres(none, none, none))[:: 1 if law == "tension" else -1]
     energies = [
         solid_set(body.vertices, body.tets, of_solid, tension.solid, num_actuators),

@@ -15,15 +15,15 @@ SEGMENTS = 50  # per cord
 class FibreTable:
     """One row per fibre. Its excitation is `weight` times its actuator's level."""
 
-    element: np.ndarray  # a tet or a triangle; one table holds one kind
+    tet: np.ndarray  # or in a shell, a triangle; one table holds one kind
     actuator: np.ndarray
     direction: np.ndarray  # (fibres, 3), unit vectors at rest
     stiffness: np.ndarray  # Pa; for bending fibres, their signed curvature in 1/m
     weight: np.ndarray
 
     @property
-    def tet(self) -> np.ndarray:
-        return self.element
+    def element(self) -> np.ndarray:
+        return self.tet
 
     @classmethod
     def joined(cls, tables: list["FibreTable"]) -> "FibreTable":

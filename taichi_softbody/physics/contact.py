@@ -78,6 +78,21 @@ def segment_offset(ours: ti.template(), origin: vec3, span: vec3) -> tuple[vec3,
 
 
 @ti.func
+def triangle_offset(ours: ti.template(), theirs: ti.template()) -> tuple[vec3, vec3]:
+    """The same for two triangles that do not cross."""
+    weights, offset = vec3(1, 0, 0), vec3(FAR, 0, 0)
+    for i in range(3):
+        shares, candidate = segment_offset(ours, corner(theirs, i), corner(theirs, (i + 1) % 3) - corner(theirs, i))
+        if squared(candidate) < squared(offset):
+            weights, offset = shares, candidate
+        candidate = point_offset(corner(ours, i), theirs)
+        if squared(candidate) < squared(offset):
+            weights, offset = vec3(0), candidate
+            weights[i] = 1
+    return weights, offset
+
+
+@ti.func
 def heights(triangle: ti.template(), origin: vec3, normal: vec3) -> vec3:
     """How far each corner is above a plane."""
     return vec3([dot(triangle[i, :] - origin, normal) for i in ti.static(range(3))])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from taichi_softbody.geometry.body import EYE_RADIUS as EYE_RADIUS
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props
 from taichi_softbody.render import props, smoothing

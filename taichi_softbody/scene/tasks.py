@@ -8,6 +8,8 @@ from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, S
 
 Angle = Annotated[Number, Field(ge=0, le=180)]
 
+LOOKAHEAD = 1.0  # body lengths along a path, to the point aimed at
+
 
 class Reward(Section):
     """The weights and sharpnesses of SoftCon's eq. 16, which the paper does not give, and of our task terms."""
@@ -58,7 +60,7 @@ class PathTask(TaskSection):
     speed: Positive = 0.45
     path: Spline  # in the world
     stray: Positive = 0.6  # body lengths from the path, at which the episode fails
-    lookahead: Annotated[Number, Field(ge=0.1, le=10)] = 1.0  # body lengths along the path, to the point aimed at
+    lookahead: Annotated[Number, Field(ge=0.1, le=10)] = LOOKAHEAD
 
 
 class GraspReward(Reward):

@@ -8,7 +8,8 @@ import numpy as np
 
 from taichi_softbody import backend
 from taichi_softbody.errors import InputError
-from taichi_softbody.model.assembly import Assembly
+from taichi_softbody.model import Model
+from taichi_softbody.model.assembly import Assembly, assemble
 from taichi_softbody.scene.schema import Solver
 from taichi_softbody.solver.addressing import MOST_NUMBERS
 from taichi_softbody.solver.forces import WIDTH
@@ -24,7 +25,8 @@ _COPIES = 8  # of the positions, or of arrays as large, that a caller and its ta
 class Batch:
     """The arrays are NumPy's, which the CPU back end uses in place."""
 
-    def __init__(self, system: Assembly, settings: Solver, num_envs: int, threads: int) -> None:
+    def __init__(self, model: Model | Assembly, settings: Solver, num_envs: int, threads: int) -> None:
+        system = assemble(model) if isinstance(model, Model) else model
         lanes = 1 if num_envs <= MOST_ALONE * threads else WIDTH
         groups = -(-num_envs // lanes)
         threads = 1 if backend.forked() else min(threads, groups)
@@ -52,8 +54,10 @@ class Batch:
     def write(self, name: str, envs: np.ndarray, values: np.ndarray | float) -> None:
         self.arrays[name][envs // self.plan.lanes, :, envs % self.plan.lanes] = values
 
-    def step(self) -> np.ndarray:
-        """Take one control step with the activation last written, and give which environments are still finite."""
+    def step(self, activation: np.ndarray | None = None) -> np.ndarray:
+        """Take one control step, by default with the last activation, and give which environments are still finite."""
+        if activation is not None:
+            self.write("activation", np.arange(self.num_envs), activation)
         backend.start("cpu", threaded=self.plan.threaded)
         if not self._pack:
             self._pack.append(packed(self.arrays, self.plan))

@@ -69,6 +69,8 @@ class GpuBatch:
         """Take the activation from another array on the device."""
         self.arrays["activation"].copy_from(levels)
 
-    def step(self) -> np.ndarray:
+    def step(self, activation: np.ndarray | None = None) -> np.ndarray:
+        if activation is not None:
+            self.write("activation", np.arange(self.plan.num_envs), activation)
         control_step(self.plan)(*self._pack, self.settings.substeps, self.settings.iterations)
         return np.isfinite(self.read("checksum")).all(axis=1)
