@@ -2,6 +2,7 @@
 
 from taichi_softbody.scene.load import load_scene, shipped_scenes
 from taichi_softbody.scene.mesh_files import MeshBody
+from taichi_softbody.scene.outlines import Outline
 from taichi_softbody.scene.schema import (
     Camera,
     Controller,
@@ -33,7 +34,7 @@ from taichi_softbody.scene.shapes import (
     TriangleMesh,
     Valley,
 )
-from taichi_softbody.scene.tasks import EscapeTask, PathTask, Reward, SwimTask
+from taichi_softbody.scene.tasks import EscapeTask, GraspTask, PathTask, Reward, SwimTask
 
 __all__ = [
     "Ball",
@@ -46,6 +47,7 @@ __all__ = [
     "EscapeTask",
     "Fibres",
     "Floor",
+    "GraspTask",
     "Material",
     "Medium",
     "MeshBody",
@@ -54,6 +56,7 @@ __all__ = [
     "Muscles",
     "Nerves",
     "Octopus",
+    "Outline",
     "PathTask",
     "Pillar",
     "Prop",

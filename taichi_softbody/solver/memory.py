@@ -49,8 +49,8 @@ IN_LANES = (*STATE, *_EXCHANGED, *_SCRATCH)
 _FLOATS = {
     0: ("h", "damping", "gap", "body_gap"),
     1: ("inertia", "free", "weights", "constants", "drive_gains", "values", "inverse_pivots", "translation_compliance"),
-    2: ("outer_weights", "inner_weights", "triangles", "ridges", "bounds", "friction"),
-    3: ("contacts",),
+    2: ("outer_weights", "inner_weights", "triangles", "ridges", "bounds", "friction", "contact_count"),
+    3: ("contacts", "nearest"),
 }
 _INTEGERS = {
     0: ("num_envs", "vertices", "substeps"),
@@ -58,8 +58,8 @@ _INTEGERS = {
         *("indices", "drive_starts", "drive_actuators", "shares", "share_starts", "body_starts", "body_of"),
         *("row_starts", "columns", "order", "patch_vertices", "next_group"),
     ),
-    2: ("sets", "contact_count", "links", "clusters", "faces", "patches", "pairs", "edges"),
-    3: ("contact_owners", "nearest"),
+    2: ("sets", "links", "clusters", "faces", "patches", "pairs", "edges"),
+    3: ("contact_owners",),
 }
 PLAIN = [
     (name, dimensions, taichi_type, numpy_type)

@@ -34,7 +34,11 @@ def _vector(parts: list[Any]) -> Any:
 
 
 def _increase(place: Any, amount: Any) -> Any:
-    """Gives the value before. On a GPU, several threads may add to one place."""
+    """Gives the value before. On a GPU, several threads may add to one place.
+
+    Every atomic is on floats, even a count. On Vulkan, Taichi puts a memory barrier before an integer one, and Mesa's
+    software driver then silently drops threads.
+    """
     if backend.on_gpu():
         return ti.atomic_add(place, amount)
     before = ti.lang.impl.expr_init(place)
@@ -99,7 +103,12 @@ def set_contact_vector(a: Any, row: Any, column: int, value: Any) -> None:
 
 @macro
 def _new_contact(a: Any, w: Any) -> Any:
-    return _increase(at(a.contact_count, w, 0), 1)
+    return ti.cast(_increase(at(a.contact_count, w, 0), 1.0), ti.i32)
+
+
+@macro
+def count(a: Any, w: Any) -> Any:
+    return ti.cast(at(a.contact_count, w, 0), ti.i32)
 
 
 @ti.func
@@ -109,7 +118,7 @@ def record(
     w: int,
     lane: int,
     probe: int,
-    count: int,
+    size: int,
     vertices: ivec4,
     weights: vec4,
     normal: vec3,
@@ -120,11 +129,11 @@ def record(
     contact, compliance = _new_contact(a, w), 0.0
     row = contact_row(a, w, contact)
     for i in range(4):
-        if i < count:
+        if i < size:
             a.contact_owners[w, contact, VERTICES + i], a.contacts[0, 0, row + WEIGHTS + i] = vertices[i], weights[i]
             compliance += weights[i] * weights[i] / a.inertia[3 * vertices[i]]
     a.contact_owners[w, contact, PROBE], a.contact_owners[w, contact, LANE] = probe, lane
-    a.contact_owners[w, contact, COUNT] = count
+    a.contact_owners[w, contact, COUNT] = size
     # Start from the force of the last step. A vertex's next contact takes what this one leaves.
     force = coulomb(read(a.contact_force, g, probe, lane), normal, friction)
     add(a.contact_force, g, probe, lane, vec3(0) - force)

@@ -66,7 +66,7 @@ def propose(a: ti.template(), stride: float, g: int, w: int, contact: int) -> No
 def line_search(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) -> Any:
     """Given the global solve of the changes, take the best share of them. Gives that share, per lane."""
     expected, actual, taken = p.Lanes(0), p.Lanes(0), p.Lanes(0)
-    for contact in range(a.contact_count[w, 0]):
+    for contact in range(probes.count(a, w)):
         row, lane = probes.contact_row(a, w, contact), a.contact_owners[w, contact, LANE]
         if a.contacts[0, 0, row + probes.EXPECTED] > 0:
             change, work = probes.contact_vector(a, row, CHANGE), 0.0
@@ -80,7 +80,7 @@ def line_search(a: ti.template(), p: ti.template(), stride: float, g: int, w: in
             best = expected[lane] / actual[lane]
             taken[lane] = ti.min(best, 1.0)  # any further, and forces could leave their friction cones
             a.boldness[g, 0][lane] = ti.min(ti.max((1 + a.boldness[g, 0][lane]) * best - 1, 0.0), MOST_BOLDNESS)
-    for contact in range(a.contact_count[w, 0]):
+    for contact in range(probes.count(a, w)):
         row = probes.contact_row(a, w, contact)
         if a.contacts[0, 0, row + probes.EXPECTED] > 0:
             change = probes.contact_vector(a, row, CHANGE) * taken[a.contact_owners[w, contact, LANE]]
@@ -100,13 +100,13 @@ def follow(a: Any, scale: Any, g: Any, w: Any, row: Any) -> None:
 @ti.func
 def finish(a: ti.template(), g: int, w: int) -> None:
     """Keep the forces for the next step, and lift any point that the solve has left too close, as an impulse would."""
-    for contact in range(a.contact_count[w, 0]):
+    for contact in range(probes.count(a, w)):
         force = probes.contact_vector(a, probes.contact_row(a, w, contact), FORCE)
         probe, lane = a.contact_owners[w, contact, probes.PROBE], a.contact_owners[w, contact, LANE]
         probes.add(a.contact_force, g, probe, lane, force)
     for _ in range(FINAL_PASSES):
         lifted = False
-        for contact in range(a.contact_count[w, 0]):
+        for contact in range(probes.count(a, w)):
             row, lane = probes.contact_row(a, w, contact), a.contact_owners[w, contact, LANE]
             normal = probes.contact_vector(a, row, NORMAL)
             short = a.contacts[0, 0, row + probes.LEAST_RISE] - dot(normal, _moved(a, g, w, contact))

@@ -1,5 +1,6 @@
 """A packet of triangles against one ridge, in the ridge's frame: see model/ridges.py."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from taichi_softbody.backend import at, macro, ti
@@ -43,7 +44,7 @@ def _clamped(value: Any, high: Any) -> Any:
     return least(greatest(value, 0.0), high)
 
 
-def _on_edges(local: Packet, edges: list[Any], length: Any) -> Any:
+def _on_edges(local: Packet, edges: list[Any], length: Any) -> Iterator[list[Any]]:
     """For each edge: the squared distance, the weights of its nearest point, and the offset to that from the ridge."""
     for i, ((x, y, z), edge) in enumerate(zip(local, edges, strict=True)):
         across, size = variable(y * edge[1] + z * edge[2]), variable(edge[1] * edge[1] + edge[2] * edge[2] + 1e-30)
@@ -54,7 +55,7 @@ def _on_edges(local: Packet, edges: list[Any], length: Any) -> Any:
         yield [dot(offset, offset), *(weights[k - i] for k in range(3)), *offset]
 
 
-def _on_face(local: Packet, edges: list[Any], length: Any) -> Any:
+def _on_face(local: Packet, edges: list[Any], length: Any) -> Iterator[list[Any]]:
     """The same for each end of the ridge that is over the face."""
     normal = cross(edges[2], edges[0])
     inverse = variable(1 / (dot(normal, normal) + 1e-30))
@@ -72,7 +73,7 @@ def keep_nearer(found: tuple[Any, ...], local: Packet, a: Any, ridge: Any, hopes
     """`found` has each triangle's distance, three weights, offset in the ridge's frame, and ridge."""
     length, sine, cosine = _shape(a, ridge)
     edges = [minus(local[(i + 1) % 3], local[i]) for i in range(3)]
-    best, *others = *_on_edges(local, edges, length), *_on_face(local, edges, length)
+    best, *others = [*_on_edges(local, edges, length), *_on_face(local, edges, length)]
     for other in others:
         nearer = variable(other[0] < best[0])
         best = [variable(ti.select(nearer, new, old)) for new, old in zip(other, best, strict=True)]

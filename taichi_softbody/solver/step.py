@@ -38,7 +38,7 @@ def _find_contacts(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
 @ti.func
 def _project(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) -> None:
     """A lane with no contact is moved by exactly zero."""
-    for contact in range(a.contact_count[w, 0]):
+    for contact in range(probes.count(a, w)):
         response.propose(a, stride, g, w, contact)
     global_solve(a, p, g, w)
     scale = response.line_search(a, p, stride, g, w) * stride
@@ -53,7 +53,7 @@ def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int)
     for number in ti.static(range(len(p.energies))):
         add_forces(a, p, p.energies[number], number, a.residual, g, w)
     if ti.static(p.contact):
-        for contact in range(a.contact_count[w, 0]):
+        for contact in range(probes.count(a, w)):
             response.add_force(a, w, contact)
     global_solve(a, p, g, w)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]

@@ -29,7 +29,8 @@ PARALLEL = 0.05  # the sine of the least angle between two edges; below it, thei
 EXTENT_ROWS = 12  # per patch: along each axis, the range of its vertices and of their displacements
 _VERTICES, _EDGES, _SOLID = 3, 6, 9  # columns of a face
 # A key orders a probe's candidates. Its low bits name the face or edge, and zero means none.
-_NAME_BITS, _RANKS = 22, 511
+# It is stored as the float with the same bits, which is a normal one and sorts alike.
+_NAME_BITS, _RANKS = 22, 500
 
 
 @ti.func
@@ -132,7 +133,7 @@ def _bearing(a: ti.template(), w: int, lane: int, edge: int, span: vec3, normal:
 
 @macro
 def _offer(a: Any, w: Any, probe: Any, lane: Any, key: Any) -> None:
-    place = at(a.nearest, w, probe, lane)
+    place, key = at(a.nearest, w, probe, lane), ti.bit_cast(key, ti.f32)
     if backend.on_gpu():
         ti.atomic_max(place, key)
     else:
@@ -150,7 +151,7 @@ def _try(a: ti.template(), g: int, w: int, lane: int, probe: int, other: int, ma
         if distance + CAUTION * ti.min(rise, 0.0) < margin:
             # The plane of a vertex's nearest face guards against the rest. An edge takes whichever presses hardest.
             rank = ti.select(probe < a.vertices, ti.abs(distance), distance + rise) - a.body_gap
-            key = (int(_RANKS / 2 * (1 - rank / (a.body_gap + ti.abs(rank)))) << _NAME_BITS) + 1
+            key = (int(2 + _RANKS / 2 * (1 - rank / (a.body_gap + ti.abs(rank)))) << _NAME_BITS) + 1
             _offer(a, w, probe, lane, key + other)
             if probe >= a.vertices:
                 _offer(a, w, a.vertices + other, lane, key + probe - a.vertices)
@@ -266,7 +267,7 @@ def forget_nearest(a: ti.template(), p: ti.template(), g: int, w: int, probe: in
 
 @macro
 def _named(key: Any) -> Any:
-    return (key & (2**_NAME_BITS - 1)) - 1
+    return (ti.bit_cast(key, ti.i32) & (2**_NAME_BITS - 1)) - 1
 
 
 @ti.func

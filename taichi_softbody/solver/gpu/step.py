@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from taichi_softbody import backend
 from taichi_softbody.backend import ti
 from taichi_softbody.solver import detection, probes, response, stages, sweep, touching
 from taichi_softbody.solver.gpu import forces
@@ -43,7 +42,7 @@ def _begin(a: ti.template(), p: ti.template()) -> None:
 
 @ti.func
 def _turns(a: ti.template(), env: int, thread: int) -> int:
-    return (a.contact_count[env, 0] - thread + CONTACT_THREADS - 1) // CONTACT_THREADS
+    return (probes.count(a, env) - thread + CONTACT_THREADS - 1) // CONTACT_THREADS
 
 
 @ti.func
@@ -90,7 +89,7 @@ def _look_for_hit(a: ti.template(), p: ti.template(), g: int, w: int, row: int) 
 @ti.func
 def _mend_hits(a: ti.template(), p: ti.template(), g: int, w: int, thread: int) -> None:
     """Hits are rare, and mending one can cause another. So all threads look, and then one per environment mends."""
-    if a.contact_count[w, _HIT]:
+    if a.contact_count[w, _HIT] > 0:
         sweep.stop_crossings(a, p, g, w)
 
 
@@ -120,15 +119,6 @@ def _contact_stages(p: GpuPlan) -> tuple[list[Stage], list[Stage]]:
     return before, after
 
 
-@backend.macro
-def _block_size(stage: Any) -> int:
-    """On Vulkan, Taichi puts a memory barrier before each integer atomic. Mesa's software driver takes that for a
-    barrier of the whole block, and silently drops the threads that meet more of them, unless they form one SIMD group.
-    """
-    counting = (detection.probe_cluster, detection.probe_patch, touching.search_pair, touching.record_nearest)
-    return 4 if backend.running() == "vulkan" and stage in counting else 128
-
-
 @cache
 def control_step(plan: GpuPlan) -> Callable[[Any, int, int], None]:
     """A function of the pack, the number of implicit Euler steps, and the number of iterations in each."""
@@ -136,7 +126,6 @@ def control_step(plan: GpuPlan) -> Callable[[Any, int, int], None]:
 
     @ti.kernel
     def spread(a: Pack, threads: ti.template(), stage: ti.template()):  # type: ignore[no-untyped-def]
-        ti.loop_config(block_dim=_block_size(stage))
         for env, thread in ti.ndrange(plan.num_envs, threads):
             stage(a, plan, env, env, thread)
 
