@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/python -m taichi_softbody.view scenes/octopus_bottle.yaml
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # mypy finds envs/ and agents/ inside the package only once it is installed, so it checks a scratch install.
 lint: $(READY)
