@@ -121,9 +121,8 @@ def _touching_tables(system: Assembly, faces: np.ndarray, sizes: np.ndarray) -> 
         owned[real[places // 3], 3 * column + places % 3] = unique
     owned[real, 6] = solid
 
-    gap = min(
-        system.creature.contact_gap, WIDEST_GAP * np.median(np.linalg.norm(np.diff(vertices[ends], axis=1), axis=2))
-    )
+    typical_edge = np.median(np.linalg.norm(np.diff(vertices[ends], axis=1), axis=2))
+    gap = min(system.creature.contact_gap, WIDEST_GAP * typical_edge)
     check_room(24 * len(sizes) ** 2, "listing the parts of the surface that may touch", "use a coarser mesh")
     body = np.searchsorted(system.starts, faces[::PATCH, 0], side="right") - 1
     corners, own = faces.reshape(-1, PATCH, 3), (body[:, None] + body == 0) & scene.creature.self_collision

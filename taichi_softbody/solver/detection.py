@@ -88,9 +88,8 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
         if ridge >= 0 and slot < a.patches[patch, 0]:
             distance, friction, normal = found[0][slot], a.ridges[ridge, 15], vec3(0)
             for axis in ti.static(range(3)):
-                normal = normal + probes.table_vector(a.ridges, ridge, 3 + 3 * axis) * (
-                    found[4 + axis][slot] / distance
-                )
+                share = found[4 + axis][slot] / distance
+                normal = normal + probes.table_vector(a.ridges, ridge, 3 + 3 * axis) * share
             corners = ivec4(a.faces[face, 0], a.faces[face, 1], a.faces[face, 2], 0)
             weights = vec4(found[1][slot], found[2][slot], found[3][slot], 0)
             probes.record(a, g, w, lane, a.vertices + face, 3, corners, weights, normal, distance, a.gap, friction)
