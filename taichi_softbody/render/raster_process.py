@@ -46,8 +46,9 @@ def _serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints must stay out of the replies
     from taichi_softbody.render.raster import rasterise
 
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        pickle.dump(rasterise(*pickle.load(sys.stdin.buffer)), replies)
+    requests = os.fdopen(sys.stdin.fileno(), "rb")
+    while requests.peek(1):
+        pickle.dump(rasterise(*pickle.load(requests)), replies)
         replies.flush()
 
 

@@ -31,7 +31,8 @@ def heights(packet: Packet, a: Any, triangle: Any) -> Any:
 def offsets(packet: Packet, a: Any, triangle: Any, height: Any) -> tuple[Any, ...]:
     """The distance from the triangle's nearest point, and then x, y and z of the offset from it."""
     point, axes = minus(packet[0], _columns(a, triangle, 0, 3)), _columns(a, triangle, AXES, 6)
-    u, v, inward, best = dot(point, axes[:3]), dot(point, axes[3:]), [], []
+    u, v, inward = dot(point, axes[:3]), dot(point, axes[3:]), []
+    best: list[Any] = []
     for side in range(3):
         start_u, start_v, along_u, along_v, length = _columns(a, triangle, SIDES + 5 * side, 5)
         du, dv = minus((u, v), (start_u, start_v))

@@ -86,7 +86,8 @@ class Plan:
 
     @classmethod
     def of(cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, **more: Any) -> Self:
-        energies, water = tuple(map(TracedLaw.of, system.energies)), system.water and TracedLaw.of(system.water)
+        energies = tuple(map(TracedLaw.of, system.energies))
+        water = TracedLaw.of(system.water) if system.water else None
         contact = bool(system.creature.obstacles), system.touching
         return cls(lanes, threaded, settings.method, settings.exact_turns, energies, water, *contact, **more)
 

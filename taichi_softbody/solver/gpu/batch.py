@@ -20,7 +20,8 @@ from taichi_softbody.solver.tables import Tables, build_tables, element_sets
 
 class GpuBatch:
     def __init__(self, system: Assembly, settings: Solver, num_envs: int) -> None:
-        tables = build_tables(system, settings) | {"num_envs": num_envs}
+        tables = build_tables(system, settings)
+        tables["num_envs"] = num_envs
         sizes = {
             "num_envs": num_envs,
             "vertices": system.num_vertices,
@@ -72,5 +73,5 @@ class GpuBatch:
     def step(self, activation: np.ndarray | None = None) -> np.ndarray:
         if activation is not None:
             self.write("activation", np.arange(self.plan.num_envs), activation)
-        control_step(self.plan)(*self._pack, self.settings.substeps, self.settings.iterations)
+        control_step(self.plan)(self._pack[0], self.settings.substeps, self.settings.iterations)
         return np.isfinite(self.read("checksum")).all(axis=1)
