@@ -23,7 +23,7 @@ def test_swimmer_follows_its_target_smoothly(name):
 
 
 def test_swimmer_does_not_live_on_solver_error():
-    shipped, converged = (trial(name, 4).scores.speeds.mean() for name in ("fast", "fast-converged"))
+    shipped, converged = (trial(name, EPISODES).scores.speeds.mean() for name in ("fast", "fast-converged"))
     assert shipped > 0.4
     assert converged > 0.9 * shipped
 
