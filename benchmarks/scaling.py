@@ -13,7 +13,7 @@ from taichi_softbody import Scene, Simulation, load_scene
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.scene import Octopus
 
-BATCHES = (16, 64, 256, 1024)
+BATCHES = (64, 256, 1024)
 USUAL_BATCH = 64
 _FIRST, _SECOND = np.triu_indices(4, 1)
 # A tet's corners are 0 to 3, and the middles of its edges 4 to 9. Four children keep a corner, and four share an edge.
