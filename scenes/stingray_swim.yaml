@@ -5,7 +5,7 @@ creature:
   body: {shape: stingray}
   material: {stiffness: 6.0e4, volume_stiffness: 2.0e4}
   regions:
-    trunk: {stiffness: 2.4e5, volume_stiffness: 8.0e4}
+    trunk: {stiffness: 5.0e5, volume_stiffness: 1.7e5}
   muscles: {falloff: 0.5}
   colour: [0.72, 0.56, 0.38]
 
@@ -13,9 +13,9 @@ nerves:
   modulation: {mu: 0.7, kappa: 0.2}
   smoothing: 0.2
   rhythms:  # each fin curls up and down in turn, from front to back
-    left_up: &up {pulse: 0.36, amplitude: 0.85, period: 0.6, alpha: 0.9, beta: 0.1, kappa: 1.6}
+    left_up: &up {pulse: 0.36, amplitude: 0.85, period: 0.6, alpha: 0.9, beta: 0.1, kappa: 1.85}
     right_up: *up
-    left_down: &down {pulse: 0.36, amplitude: 0.85, period: 0.6, alpha: 0.9, beta: 0.1, kappa: 1.6, delay: 0.3}
+    left_down: &down {pulse: 0.36, amplitude: 0.85, period: 0.6, alpha: 0.9, beta: 0.1, kappa: 1.85, delay: 0.3}
     right_down: *down
 
 medium:
@@ -26,7 +26,7 @@ medium:
 
 task:
   kind: swim
-  speed: [0.48, 0.66]
+  speed: [0.45, 0.62]
   averaging: 0.6
   reward: {heading: 1.5}  # it turns slowly, by stilling one fin, and that costs speed
 
