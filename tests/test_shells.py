@@ -235,3 +235,11 @@ def test_shell_is_drawn_closed_with_its_thickness_and_exported_with_the_tets(tmp
     mesh = meshio.read(tmp_path / "run_vtu" / "creature_000000.vtu")
     np.testing.assert_equal(mesh.cells_dict, {"tetra": model.tets, "triangle": model.body.triangles})
     assert (mesh.point_data["activation"] == 1).all()
+
+
+@pytest.mark.parametrize("thickness", [0.002, 0.02])
+def test_gliding_sheet_gains_no_energy_from_explicit_lift(thickness):
+    sim = Simulation(scene(sheet(thickness=thickness), medium={"water": {"law": "lift"}}, solver={"damping": 1}))
+    sim.push([2, 0.2, 0])
+    run(sim, 2)
+    assert np.linalg.norm(velocity(sim)) < np.hypot(2, 0.2)

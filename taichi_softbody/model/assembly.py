@@ -62,6 +62,8 @@ def assemble(creature: Model) -> Assembly:
             kind = energy.law, energy.shared.tobytes(), energy.corners.shape[1], energy.constants.shape[1]
             kinds.setdefault(kind, []).append(replace(energy, corners=energy.corners + start))
     wet = [replace(b.water, corners=b.water.corners + at) for b, at in zip(bodies, starts, strict=False) if b.water]
+    width = max((faces.constants.shape[1] for faces in wet), default=0)  # only bodies with shells have a constant
+    wet = [replace(w, constants=np.pad(w.constants, [(0, 0), (0, width - w.constants.shape[1])])) for w in wet]
     energies = tuple(_joined(sets, creature.num_actuators) for sets in kinds.values())
     return Assembly(bodies, starts, energies, _joined(wet, creature.num_actuators) if wet else None)
 

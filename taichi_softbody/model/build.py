@@ -12,7 +12,7 @@ from taichi_softbody.geometry.body import Body, CordRoute, Surface
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.topology import area_vectors, boundary_faces, tet_volumes
 from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord, embed_cord_in_shell
-from taichi_softbody.model.elements import ElementSet, length_fibre_set, solid_set, water_set
+from taichi_softbody.model.elements import ElementSet, areas_per_mass, length_fibre_set, solid_set, water_set
 from taichi_softbody.model.shells import hinge_set, membrane_set
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Rhythm, Scene
@@ -117,13 +117,15 @@ def build_model(scene: Scene) -> Model:
     fibres, num_actuators = _fibres(scene, body, cords)
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
     wetted = np.vstack([surface, body.triangles[:, ::-1]])
+    masses, h = _masses(scene, _lumped(body, density * volume)), 1 / (scene.solver.control_rate * scene.solver.substeps)
+    yielding = h * areas_per_mass(body.vertices, surface, masses)[wetted].mean(axis=1) if len(body.triangles) else None
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(
         scene=scene,
         body=body,
         vertices=place(body.vertices, creature),
         surface=surface,
-        masses=_masses(scene, _lumped(body, density * volume)),
+        masses=masses,
         volumes=_lumped(body, volume),
         free=_free_vertices(scene, len(body.vertices)),
         cords=cords,
@@ -133,7 +135,7 @@ def build_model(scene: Scene) -> Model:
         bending_fibres=fibres.bending,
         num_actuators=num_actuators,
         energies=_energies(body, moduli, fibres, num_actuators, creature.muscles.law),
-        water=water_set(wetted, scene.medium.water) if scene.medium.water else None,
+        water=water_set(wetted, scene.medium.water, yielding) if scene.medium.water else None,
         obstacles=tuple(Surface(place(mesh.vertices, obstacle), mesh.faces) for obstacle, mesh in meshes),
     )
     for index, mesh in enumerate(model.obstacles):

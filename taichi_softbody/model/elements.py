@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from taichi_softbody.geometry.topology import area_vectors
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.physics import elasticity, muscles, water
 from taichi_softbody.physics.algebra import Law
@@ -86,9 +87,16 @@ def length_fibre_set(
     return ElementSet(muscles.length_fibre, corners, np.column_stack([weights, k]), drive=drive, stiffness=stiffness)
 
 
-def water_set(surface: np.ndarray, medium: Water) -> ElementSet:
+def areas_per_mass(vertices: np.ndarray, surface: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    areas = np.linalg.norm(area_vectors(vertices, surface), axis=1)
+    return np.bincount(surface.ravel(), areas.repeat(3) / 3, len(vertices)) / masses
+
+
+def water_set(surface: np.ndarray, medium: Water, yielding: np.ndarray | None = None) -> ElementSet:
+    """`yielding` is the time step times each face's area per mass. Give it for bodies with thin parts."""
+    constants = np.zeros((len(surface), 0)) if yielding is None or medium.law != "lift" else yielding[:, None]
     law, shared = water.lift, np.array([medium.density, *medium.current])
     if medium.law == "thrust":
         law = water.thrust
         shared = np.concatenate([shared, water.pack_curve(medium.drag), water.pack_curve(medium.thrust)])
-    return ElementSet(law, surface, np.zeros((len(surface), 0)), shared)
+    return ElementSet(law, surface, constants, shared)

@@ -11,10 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from taichi_softbody.physics.algebra import Element, Real, clamp, cross, defer, maximum, norm, sqrt, step
+from taichi_softbody.physics.algebra import Element, Real, clamp, cross, defer, maximum, minimum, norm, sqrt, step
 
 CURVE_POINTS = 8
 STALL_ANGLE = 85.0  # degrees; no lift above it
+SHARPEST_TURN = 0.5  # radians in one step; the solver treats any more of the force implicitly
 
 
 def pack_curve(points: np.ndarray | Sequence[Sequence[float]], size: int = CURVE_POINTS) -> np.ndarray:
@@ -64,7 +65,13 @@ def lift(face: Element) -> np.ndarray:
     angle = _arcsine_degrees(s)
     across = -(n + s * d)
     c_lift = defer(_curve(LIFT_CURVE, angle) * step(s) * step(STALL_ANGLE - angle) / norm(across))
-    return _share(s * s * d + c_lift * across, speed, scale)
+    c_drag = s * s
+    if len(face.constants):
+        # Explicit lift turns the velocity by `turn` radians, and so lengthens it. This drag takes that energy back.
+        size = c_lift * norm(across)
+        turn = minimum(face.shared[0] / 2 * face.constants[0] * speed * size, SHARPEST_TURN)
+        c_drag = c_drag + size * turn / 2
+    return _share(c_drag * d + c_lift * across, speed, scale)
 
 
 def thrust(face: Element) -> np.ndarray:

@@ -26,6 +26,11 @@ class Skin:
     def __init__(self, body: Body) -> None:
         to_solid, solid = _smoothed(body.vertices, boundary_faces(body.tets))
         to_sheet, self._sheet = _smoothed(body.vertices, body.triangles)
+        if len(solid):  # smoothing shrinks the solid, and a fin's root must follow it
+            rooted = np.isin(np.arange(len(body.vertices)), body.tets)
+            to_sheet = to_sheet @ (
+                to_solid[to_solid.argmax(axis=0)] * rooted[:, None] + sparse.diags_array(1.0 - rooted)
+            )
         self.from_vertices = sparse.vstack([to_solid, to_sheet, to_sheet], format="csr")  # for any value per vertex
         front, back = to_solid.shape[0], to_solid.shape[0] + to_sheet.shape[0]
         self.front, self.back = slice(front, back), slice(back, None)

@@ -1,5 +1,6 @@
 """Scenes: the schema, and the reader of scene files."""
 
+from taichi_softbody.scene.animals import Cuttlefish, Eel, Lamprey, Starfish, Stingray
 from taichi_softbody.scene.load import load_scene, shipped_scenes
 from taichi_softbody.scene.mesh_files import MeshBody
 from taichi_softbody.scene.outlines import Outline
@@ -44,10 +45,13 @@ __all__ = [
     "Controller",
     "Cord",
     "Creature",
+    "Cuttlefish",
+    "Eel",
     "EscapeTask",
     "Fibres",
     "Floor",
     "GraspTask",
+    "Lamprey",
     "Material",
     "Medium",
     "MeshBody",
@@ -66,6 +70,8 @@ __all__ = [
     "Scene",
     "Shell",
     "Solver",
+    "Starfish",
+    "Stingray",
     "SwimTask",
     "TetMesh",
     "TriangleMesh",
