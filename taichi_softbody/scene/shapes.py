@@ -46,6 +46,12 @@ def _check_indices(indices: np.ndarray, vertices: np.ndarray, item: str) -> None
         )
 
 
+def _check_anchors(anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
+    if anchors is not None and "vertices" in info.data:
+        _check_indices(anchors, info.data["vertices"], "anchor")
+    return anchors
+
+
 def _check_not_flat(corners: np.ndarray, sizes: np.ndarray, item: str, measure: str) -> None:
     extents = np.ptp(corners, axis=1).max(axis=1)
     flat = np.flatnonzero(sizes <= _FLAT * extents ** (corners.shape[1] - 1))
@@ -96,12 +102,7 @@ class TetMesh(Section):
                 raise ValueError(f"vertex {unused[0]} is in no tet, so it has no mass: remove it from vertices")
         return tets
 
-    @field_validator("anchors")
-    @classmethod
-    def _anchors_exist(cls, anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
-        if anchors is not None and "vertices" in info.data:
-            _check_indices(anchors, info.data["vertices"], "anchor")
-        return anchors
+    _anchors_exist = field_validator("anchors")(_check_anchors)
 
     def build(self) -> Body:
         return Body(self.vertices, orient_tets(self.vertices, self.tets), anchors=self.anchors)
@@ -156,12 +157,7 @@ class Shell(Section):
             raise ValueError(f"should be above 0, in m: give one number, or one for each of the {count} triangles")
         return thickness
 
-    @field_validator("anchors")
-    @classmethod
-    def _anchors_exist(cls, anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
-        if anchors is not None and "vertices" in info.data:
-            _check_indices(anchors, info.data["vertices"], "anchor")
-        return anchors
+    _anchors_exist = field_validator("anchors")(_check_anchors)
 
     def build(self) -> Body:
         return Body(
