@@ -30,6 +30,16 @@ def propagate(signal: np.ndarray, mu: np.ndarray, alpha: np.ndarray, beta: np.nd
         signal[0] += share * (mu - signal[0])
 
 
+def checked_actions(actions: ArrayLike | None, shape: tuple[int, int]) -> np.ndarray:
+    values = np.zeros(shape) if actions is None else np.asarray(actions, dtype=float)
+    if values.shape != shape:
+        raise InputError(f"actions should have shape {shape}, not {values.shape}")
+    if not np.isfinite(values).all():
+        place = np.argwhere(~np.isfinite(values))[0].tolist()
+        raise InputError(f"actions{place} is not a finite number; nothing was changed")
+    return values.clip(-1, 1)
+
+
 class NervousSystem:
     """The cords of a batch of creatures.
 
@@ -43,6 +53,8 @@ class NervousSystem:
 
     def __init__(self, model: Model, num_envs: int = 1) -> None:
         self.settings = model.scene.nerves
+        if self.settings.model not in ACTIONS_PER_CORD:
+            raise InputError(f"{self.settings.model} nerves have no cords: get them from Simulation.make_nerves")
         self.dt = 1 / model.scene.solver.control_rate
         self.num_actuators = model.num_actuators
         self.num_cords = len(model.cords)
@@ -91,7 +103,8 @@ class NervousSystem:
     def step(self, actions: ArrayLike | None = None) -> np.ndarray:
         """Advance one control step, with `actions` (num_envs, num_actions), and give the activation."""
         kept = np.exp(-self.dt / self.settings.smoothing) if self.settings.smoothing else 0
-        self.shifts = kept * self.shifts + (1 - kept) * self._checked(actions)
+        checked = checked_actions(actions, (len(self.time), self.num_actions))
+        self.shifts = kept * self.shifts + (1 - kept) * checked.reshape(self.shifts.shape)
         commands = self._commands()
         self.time += self.dt
         return self._excite(commands.astype(np.float32))
@@ -120,13 +133,3 @@ class NervousSystem:
 
     def _set_signal(self, envs: Any, values: ArrayLike) -> None:
         self.signal[envs] = values
-
-    def _checked(self, actions: ArrayLike | None) -> np.ndarray:
-        shape = (len(self.time), self.num_actions)
-        values = np.zeros(shape) if actions is None else np.asarray(actions, dtype=float)
-        if values.shape != shape:
-            raise InputError(f"actions should have shape {shape}, not {values.shape}")
-        if not np.isfinite(values).all():
-            place = np.argwhere(~np.isfinite(values))[0].tolist()
-            raise InputError(f"actions{place} is not a finite number; nothing was changed")
-        return values.clip(-1, 1).reshape(self.shifts.shape)

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody import backend
 from taichi_softbody.errors import InputError
+from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import build_model
 from taichi_softbody.model.assembly import assemble
+from taichi_softbody.motors import MOTORS
 from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.scene.schema import Scene, SolverMethod
 from taichi_softbody.solver.batch import Batch
@@ -95,7 +97,7 @@ class Simulation:
         system = assemble(self.model)
         self.props = system.bodies[1:]
         self.dt = 1 / self.settings.control_rate
-        self._rest_props = system.per_vertex("vertices")[self.num_vertices :]
+        self._rest_props = system.per_vertex("vertices")[self.num_vertices :, : self.dim]
         self._batch: Batch | GpuBatch
         if arch == "cpu":
             self._batch, self.arch = Batch(system, self.settings, self.num_envs, self.threads), arch
@@ -110,17 +112,22 @@ class Simulation:
         return len(self.model.vertices)
 
     @property
+    def dim(self) -> int:
+        """The entries in a position: 2 for a planar body, and otherwise 3."""
+        return self.model.body.dimensions
+
+    @property
     def num_actuators(self) -> int:
         return self.model.num_actuators
 
     @property
     def positions(self) -> np.ndarray:
-        """A copy, (num_envs, num_vertices, 3)."""
+        """A copy, (num_envs, num_vertices, dim)."""
         return self._split("x")[0]
 
     @property
     def velocities(self) -> np.ndarray:
-        """A copy, (num_envs, num_vertices, 3)."""
+        """A copy, (num_envs, num_vertices, dim)."""
         return self._split("v")[0]
 
     @property
@@ -144,6 +151,8 @@ class Simulation:
 
     def make_nerves(self) -> NervousSystem:
         """A nervous system for these creatures that runs where they do, so that on a GPU its signals stay there."""
+        if motor := MOTORS.get(self.scene.nerves.model):
+            return motor(self.model, self.num_envs)
         if isinstance(self._batch, GpuBatch):
             return DeviceNerves(self.model, self.num_envs)
         return NervousSystem(self.model, self.num_envs)
@@ -177,17 +186,18 @@ class Simulation:
         Given positions must be clear of the obstacles, which `model.crosses_obstacle` can check.
         """
         envs = self._selected(mask)
-        shape = (len(envs), self.num_vertices, 3)
-        x = _checked("positions", self.model.vertices if positions is None else positions, shape)
-        v, shape = _checked("velocities", velocities, shape), (len(envs), len(self._rest_props), 3)
+        shape = (len(envs), self.num_vertices, self.dim)
+        x = _checked("positions", self.model.vertices[:, : self.dim] if positions is None else positions, shape)
+        v, shape = _checked("velocities", velocities, shape), (len(envs), *self._rest_props.shape)
         prop_x = _checked("prop_positions", self._rest_props if prop_positions is None else prop_positions, shape)
         prop_v = _checked("prop_velocities", prop_velocities, shape)
         self._restore(envs, (x, prop_x), (v, prop_v), 0, dict.fromkeys(_CACHES, 0))
 
     def push(self, velocities: ArrayLike) -> None:
-        """Add to the velocities, as a shove does. Anything that broadcasts to (num_envs, num_vertices, 3) will do."""
+        """Add to the velocities, as a shove does. Anything that broadcasts to (num_envs, num_vertices, dim) will do."""
         total = self._batch.read("v").reshape(self.num_envs, -1, 3)
-        total[:, : self.num_vertices] += _checked("velocities", velocities, (self.num_envs, self.num_vertices, 3))
+        own = total[:, : self.num_vertices, : self.dim]
+        own += _checked("velocities", velocities, own.shape)
         self._batch.write("v", np.arange(self.num_envs), total.reshape(self.num_envs, -1))
 
     def get_state(self, mask: ArrayLike | None = None) -> State:
@@ -201,7 +211,7 @@ class Simulation:
         rows = {name: self._batch.shapes[name][1:2] for name in _CACHES}
         fits = {name: values.shape[1:] for name, values in state.solver.items()} == rows
         fits &= {state.prop_positions.shape[1:], state.prop_velocities.shape[1:]} == {self._rest_props.shape}
-        if not fits or {state.positions.shape[1:], state.velocities.shape[1:]} != {(self.num_vertices, 3)}:
+        if not fits or {state.positions.shape[1:], state.velocities.shape[1:]} != {(self.num_vertices, self.dim)}:
             raise InputError("this state comes from another scene: use one from get_state on the same scene")
         if len(state) not in (1, len(envs)):
             raise InputError(f"the state holds {len(state)} environments, not 1 or {len(envs)}: index it to pick some")
@@ -210,12 +220,13 @@ class Simulation:
 
     def _split(self, name: str, envs: np.ndarray | None = None) -> _Parts:
         values = self._batch.read(name, envs)
-        values = values.reshape(len(values), values.shape[1] // 3, 3)
+        values = values.reshape(len(values), values.shape[1] // 3, 3)[..., : self.dim]
         return values[:, : self.num_vertices], values[:, self.num_vertices :]
 
     def _restore(self, envs: np.ndarray, x: _Parts, v: _Parts, time: ArrayLike, caches: dict[str, Any]) -> None:
         def joined(parts: _Parts) -> np.ndarray:
-            return np.hstack([_rows(part, len(envs)) for part in parts]).reshape(-1, self._batch.shapes["x"][1])
+            whole = in_space(np.hstack([_rows(part, len(envs)) for part in parts]))
+            return whole.reshape(-1, self._batch.shapes["x"][1])
 
         for name, values in {"x": joined(x), "v": joined(v), **caches}.items():
             self._batch.write(name, envs, values)

@@ -16,7 +16,7 @@ LAYERS = [
     {"scene", "scenes"},
     {"physics"},
     {"model"},
-    {"solver", "render", "nerves"},
+    {"solver", "render", "nerves", "motors"},
     {"simulation"},
     {"envs", "designer"},
     {"agents"},
@@ -52,7 +52,8 @@ def test_imports_point_one_way():
 
 def test_every_package_is_listed_for_the_wheel():
     listed = (ROOT / "pyproject.toml").read_text()
-    assert all(f'"taichi_softbody.{part(path)}"' in listed for path in SOURCES if path.parent.name != "taichi_softbody")
+    for folder in {path.parent.relative_to(ROOT).parts for path in SOURCES}:
+        assert '"{}",'.format(".".join(dict.fromkeys(["taichi_softbody", *folder]))) in listed
 
 
 @pytest.mark.parametrize(("module", "absent"), [("", "taichi"), (".agents.player", "torch")])

@@ -5,6 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
+
 EYE_RADIUS = 0.026  # in body lengths
 
 FibreKind = Literal["longitudinal", "transverse", "oblique", "bending"]
@@ -37,6 +39,17 @@ class Body:
     triangles: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))  # the shell, facing its front
     thickness: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of each triangle, in m
     bending_factor: float = 1.0  # on the shell's rigidity, as ribs would give
+    springs: SpringTable = NO_SPRINGS
+    elastic: bool = True  # if not, its springs alone hold it, and the elements give only its mass and surface
+    masses: np.ndarray | None = None  # of the vertices, in place of those that follow from the density
+    planar: bool = False  # it lies and moves in z = 0, and its triangles are its flesh, not a shell
+    rest_edges: np.ndarray | None = None  # (triangles, 2, 2): from each first corner, if a planar body starts strained
+    frame: tuple[int, int] | None = None  # a planar body's centre vertex, and one ahead of it
+    group_centres: np.ndarray | None = None  # (groups, 2): each muscle spring belongs to the nearest
+
+    @property
+    def dimensions(self) -> int:
+        return 2 if self.planar else 3
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,22 @@ def read_obj(data: bytes) -> RawMesh:
     return raw
 
 
+def read_lines(data: bytes) -> np.ndarray:
+    """The ends (k, 2) of the segments in the `l` lines, counted from 0."""
+    segments, seen = [np.zeros((0, 2), int)], 0
+    for line in lines(uncommented(plain_text(data, "an OBJ")).replace(b"\\\n", b" ")):
+        key = line[:2].rstrip().lower()
+        seen += key == b"v"
+        if key == b"l":
+            chain = _from_zero(_corners([line[2:]]), np.array(seen), 1)
+            segments.append(np.column_stack([chain[:-1], chain[1:]]))
+            checked_count(len(segments), "lines")
+    ends = np.concatenate(segments)
+    if len(beyond := ends[(ends < 0) | (ends >= seen)]):
+        raise MeshError(f"a line names vertex {beyond[0] + 1}, which the file does not have: export it again")
+    return ends
+
+
 def _corners(faces: list[bytes]) -> np.ndarray:
     return whole(all_numbers(_TEXTURE_AND_NORMAL.sub(b"", b"\n".join(faces))))
 

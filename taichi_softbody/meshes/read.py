@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -39,20 +40,32 @@ SUFFIXES = (*_READERS, ".node", ".ele")
 
 def read_mesh(file: str | os.PathLike[str]) -> Mesh:
     """The mended mesh, in the file's own units. Raises InputError, naming the file."""
-    path, data = Path(file), b""
+    path = Path(file)
     suffix = path.suffix.lower()
-    try:
+    with reading(path) as contents:
         if suffix not in SUFFIXES:
             raise MeshError(f"is not a kind of mesh that can be read: export it as one of {', '.join(SUFFIXES)}")
+        raw = _READERS[suffix](contents()) if suffix in _READERS else read_tetgen(path)
+        return mend(raw, str(path), shares_vertices=suffix != ".stl")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Callable[[], bytes]]:
+    """Gives a function that reads the file, and turns a MeshError into an InputError with the file and line."""
+    data = b""
+
+    def contents() -> bytes:
+        nonlocal data
+        data = read_bytes(path)
+        if data.startswith(b"version https://git-lfs"):
+            raise MeshError("is only Git LFS's pointer to the mesh: run `git lfs pull`")
+        return data
+
+    try:
         if "\0" in str(path):
             raise MeshError("is not a possible name for a file: check the path")
         with np.errstate(all="ignore"):  # numbers that are not finite are reported in words
-            if suffix in _READERS:
-                data = read_bytes(path)
-                if data.startswith(b"version https://git-lfs"):
-                    raise MeshError("is only Git LFS's pointer to the mesh: run `git lfs pull`")
-            raw = _READERS[suffix](data) if data else read_tetgen(path)
-            return mend(raw, str(path), shares_vertices=suffix != ".stl")
+            yield contents
     except MeshError as error:
         raise InputError(f"{path}{_line_of(error.word, data)}: {error}") from None
 

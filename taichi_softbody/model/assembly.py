@@ -10,6 +10,7 @@ from scipy import sparse
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.model.build import Model, build_model
 from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.model.ground import UnderGroundError
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Creature, Prop, Scene
 
@@ -45,7 +46,19 @@ class Assembly:
 
 def build_props(scene: Scene) -> tuple[Model, ...]:
     """Each prop, as the model of a creature with no muscles."""
-    return tuple(build_model(Scene(creature=_passive(prop), medium=scene.medium)) for prop in scene.props)
+    ground = scene.ground and scene.ground.model_copy(
+        update={"forward": None, "backward": None}
+    )  # props have no scales
+    world = {"medium": scene.medium, "ground": ground, "solver": scene.solver}
+    models = []
+    for index, prop in enumerate(scene.props):
+        if prop.body.build().planar:
+            raise scene_error(scene, ("props", index, "body"), "a prop cannot be planar: give it a solid shape")
+        try:
+            models.append(build_model(Scene.model_validate({"creature": _passive(prop), **world})))
+        except UnderGroundError as error:
+            raise scene_error(scene, ("props", index), error.problem) from None
+    return tuple(models)
 
 
 def _passive(prop: Prop) -> Creature:

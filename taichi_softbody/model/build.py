@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,21 @@ from scipy.spatial.transform import Rotation
 
 from taichi_softbody.geometry.body import Body, CordRoute, Surface
 from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.geometry.springs import NO_SPRINGS, PASSIVE, SpringTable
 from taichi_softbody.geometry.topology import area_vectors, boundary_faces, tet_volumes
 from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord, embed_cord_in_shell
-from taichi_softbody.model.elements import ElementSet, areas_per_mass, length_fibre_set, solid_set, water_set
+from taichi_softbody.model.elements import (
+    ElementSet,
+    areas_per_mass,
+    emerged_set,
+    length_fibre_set,
+    solid_set,
+    water_set,
+)
+from taichi_softbody.model.ground import check_above_ground, ground_set
+from taichi_softbody.model.planar import check_planar, planar_set
 from taichi_softbody.model.shells import hinge_set, membrane_set
+from taichi_softbody.model.springs import all_springs, spring_sets
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Rhythm, Scene
 from taichi_softbody.scene.shapes import Placed
@@ -47,6 +59,7 @@ class Model:
     obstacles: tuple[Surface, ...]  # in the world
     shell_fibres: FibreTable = _NO_FIBRES  # the contractile ones in the triangles
     bending_fibres: FibreTable = _NO_FIBRES
+    springs: SpringTable = NO_SPRINGS  # their actuators come after those of the cords and fibres
 
     @property
     def tets(self) -> np.ndarray:
@@ -88,12 +101,17 @@ class Model:
 
     @cached_property
     def innervation(self) -> tuple[np.ndarray, np.ndarray]:
-        """A vertex and an actuator for each corner of each fibre's element."""
+        """A vertex and an actuator for each corner of each fibre's element, and each end of each muscle spring."""
         triangles = self.body.triangles
         parts = (self.tets, self.fibres), (triangles, self.shell_fibres), (triangles, self.bending_fibres)
+        muscles = self.springs.picked(self.springs.actuators != PASSIVE)
+        driven = [
+            *((cells[fibres.element], fibres.actuator) for cells, fibres in parts),
+            (muscles.ends, muscles.actuators),
+        ]
         return (
-            np.concatenate([cells[fibres.element].ravel() for cells, fibres in parts]),
-            np.concatenate([fibres.actuator.repeat(cells.shape[1]) for cells, fibres in parts]),
+            np.concatenate([corners.ravel() for corners, _ in driven]),
+            np.concatenate([actuators.repeat(corners.shape[1]) for corners, actuators in driven]),
         )
 
     def vertex_activation(self, activation: np.ndarray) -> np.ndarray:
@@ -110,14 +128,24 @@ def place(points: np.ndarray, where: Placed) -> np.ndarray:
 
 def build_model(scene: Scene) -> Model:
     creature, body = scene.creature, scene.creature.body.build()
+    if body.planar:
+        check_planar(scene)
     density, moduli = _materials(scene, body)
     volume = _volumes(body)
     own = (CordRoute(c.name, c.group, c.points, c.radius, c.fibres, c.curvature or 0) for c in creature.muscles.cords)
     cords = (*body.cords, *own)
     fibres, num_actuators = _fibres(scene, body, cords)
+    springs = all_springs(scene, body, num_actuators)
+    num_actuators = max(num_actuators, springs.num_actuators)
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
     wetted = np.vstack([surface, body.triangles[:, ::-1]])
-    masses, h = _masses(scene, _lumped(body, density * volume)), 1 / (scene.solver.control_rate * scene.solver.substeps)
+    masses = _masses(scene, _lumped(body, density * volume) if body.masses is None else body.masses)
+    h = 1 / (scene.solver.control_rate * scene.solver.substeps)
+    energies = [
+        *_flesh(scene, body, moduli, fibres, num_actuators),
+        *spring_sets(springs, num_actuators, h, body.dimensions),
+        *_surroundings(scene, body, springs, volume, masses, h),
+    ]
     yielding = h * areas_per_mass(body.vertices, surface, masses)[wetted].mean(axis=1) if len(body.triangles) else None
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(
@@ -134,10 +162,12 @@ def build_model(scene: Scene) -> Model:
         shell_fibres=fibres.shell,
         bending_fibres=fibres.bending,
         num_actuators=num_actuators,
-        energies=_energies(body, moduli, fibres, num_actuators, creature.muscles.law),
+        springs=springs,
+        energies=tuple(elements for elements in energies if len(elements.corners)),
         water=water_set(wetted, scene.medium.water, yielding) if scene.medium.water else None,
         obstacles=tuple(Surface(place(mesh.vertices, obstacle), mesh.faces) for obstacle, mesh in meshes),
     )
+    check_above_ground(scene, model.vertices)
     for index, mesh in enumerate(model.obstacles):
         if len(crossing_pairs(model.vertices[surface], mesh.vertices[mesh.faces])):
             message = "the creature starts touching or crossing this obstacle: change the position of one of them"
@@ -145,8 +175,18 @@ def build_model(scene: Scene) -> Model:
     return model
 
 
-def _energies(body: Body, moduli: np.ndarray, fibres: _Fibres, num_actuators: int, law: str) -> tuple[ElementSet, ...]:
-    """Only the sets that have elements."""
+def _flesh(scene: Scene, body: Body, moduli: np.ndarray, fibres: _Fibres, num_actuators: int) -> list[ElementSet]:
+    """The sets of the tets and triangles, and of the fibres in them."""
+    creature, law = scene.creature, scene.creature.muscles.law
+    if not (body.elastic if creature.elastic is None else creature.elastic):
+        if any(len(table.element) for table in fibres):
+            message = "fibres act through the material, and only springs hold this body: use springs as its muscles"
+            raise scene_error(scene, ("creature", "muscles"), message)
+        if not len(body.springs.ends) and not creature.springs:
+            raise scene_error(scene, ("creature", "elastic"), "nothing would hold the body together: add springs")
+        return []
+    if body.planar:
+        return [planar_set(body, moduli)]
     none, (of_solid, of_shell) = _NO_FIBRES, np.split(moduli, [len(body.tets)])
     tension, length = (fibres, _Fibres(none, none, none))[:: 1 if law == "tension" else -1]
     energies = [
@@ -159,7 +199,21 @@ def _energies(body: Body, moduli: np.ndarray, fibres: _Fibres, num_actuators: in
             length_fibre_set(body.vertices, body.triangles, length.shell, num_actuators, body.thickness),
             hinge_set(body, of_shell, fibres.bending, num_actuators),
         ]
-    return tuple(elements for elements in energies if len(elements.corners))
+    return energies
+
+
+def _surroundings(
+    scene: Scene, body: Body, springs: SpringTable, volume: np.ndarray, masses: np.ndarray, h: float
+) -> list[ElementSet]:
+    """The sets of the water's surface and of the ground."""
+    sets, water, cells = [], scene.medium.water, (body.tets, body.triangles)
+    if water and water.surface:
+        volumes = np.split(volume, [len(body.tets)])
+        sets += [emerged_set(*part, water, scene.medium.gravity) for part in zip(cells, volumes, strict=True)]
+    if scene.ground:
+        pairs = [part[:, pair] for part in cells for pair in combinations(range(part.shape[1]), 2)]
+        sets.append(ground_set(scene.ground, body, np.vstack([springs.ends, *pairs]), masses, h))
+    return sets
 
 
 def _volumes(body: Body) -> np.ndarray:
@@ -206,6 +260,9 @@ def _masses(scene: Scene, from_density: np.ndarray) -> np.ndarray:
     if given is not None and (given.shape != from_density.shape or (given <= 0).any()):
         message = f"should be {len(from_density)} masses above 0, one for each vertex"
         raise scene_error(scene, ("creature", "vertex_masses"), message)
+    if given is None and len(bare := np.flatnonzero(from_density <= 0)):
+        message = f"vertex {bare[0]} is in no triangle, so it has no mass: remove it, or give vertex_masses"
+        raise scene_error(scene, ("creature", "body"), message)
     return from_density if given is None else given
 
 

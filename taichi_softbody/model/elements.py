@@ -11,7 +11,7 @@ from scipy import sparse
 
 from taichi_softbody.geometry.topology import area_vectors
 from taichi_softbody.model.cords import FibreTable
-from taichi_softbody.physics import elasticity, muscles, water
+from taichi_softbody.physics import elasticity, flotation, muscles, water
 from taichi_softbody.physics.algebra import Law
 from taichi_softbody.scene.schema import Water
 
@@ -26,6 +26,8 @@ class ElementSet:
     # (elements, corners, corners). Its share of the constant matrix, which must be at least the energy's curvature
     # along x, y or z in any pose and at any excitation.
     stiffness: np.ndarray | None = None
+    dimensions: int = 3  # of the vectors that its law sees
+    reacts: bool = False  # whether its law reads the net force. It may then push only its first corner.
 
     @property
     def num_drives(self) -> int:
@@ -99,4 +101,9 @@ def water_set(surface: np.ndarray, medium: Water, yielding: np.ndarray | None = 
     if medium.law == "thrust":
         law = water.thrust
         shared = np.concatenate([shared, water.pack_curve(medium.drag), water.pack_curve(medium.thrust)])
-    return ElementSet(law, surface, constants, shared)
+    return ElementSet(flotation.below_surface(law) if medium.surface else law, surface, constants, shared)
+
+
+def emerged_set(cells: np.ndarray, volumes: np.ndarray, medium: Water, gravity: tuple[float, ...]) -> ElementSet:
+    """Tets or triangles, which lose their buoyancy as they leave the water."""
+    return ElementSet(flotation.emerged_weight, cells, medium.density * volumes[:, None], np.array(gravity))

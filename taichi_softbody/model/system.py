@@ -14,7 +14,8 @@ def system_matrix(inertia: np.ndarray, energies: tuple[ElementSet, ...], free: n
     """One n x n matrix serves x, y and z. Pinned vertices are cut off from the rest."""
     matrix = sparse.diags_array(inertia).tocsr()
     for energy in energies:
-        assert energy.stiffness is not None
+        if energy.stiffness is None:
+            continue
         rows, columns = np.broadcast_arrays(energy.corners[:, :, None], energy.corners[:, None, :])
         values = energy.stiffness * (free[rows] & free[columns])
         matrix = matrix + sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)

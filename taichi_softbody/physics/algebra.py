@@ -17,13 +17,15 @@ TINY = 1e-12  # keeps a quotient finite when its divisor vanishes
 
 
 class Element(NamedTuple):
-    """What a law may read about one tet, triangle or fibre."""
+    """What a law may read about one tet, triangle or fibre. In a planar body, vectors have 2 entries, not 3."""
 
     x: np.ndarray  # (corners, 3): positions
     v: np.ndarray  # (corners, 3): velocities at the start of the step
     constants: np.ndarray  # its own
     drive: np.ndarray  # linear in the actuators' levels, and held during a control step
     shared: np.ndarray  # constants of the whole set
+    moved: np.ndarray = np.zeros(0)  # (corners, 3): how far each has come in this implicit Euler step
+    net: np.ndarray = np.zeros(0)  # (corners, 3): all other forces, inertia included; only in a set that reacts
 
 
 Law = Callable[[Element], np.ndarray]
@@ -100,6 +102,10 @@ def defer(value: Real) -> Real:
 
 def sqrt(value: Real) -> Real:
     return _apply(np.sqrt, value)
+
+
+def floor(value: Real) -> Real:
+    return _apply(np.floor, value)
 
 
 def maximum(a: Real, b: Real) -> Real:

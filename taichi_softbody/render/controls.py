@@ -69,9 +69,9 @@ def pick(origin: np.ndarray, ray: np.ndarray, vertices: np.ndarray, faces: np.nd
     volumes = (corners[:, 0] * planes[:, 0]).sum(axis=1, keepdims=True)
     weights = planes @ ray / np.where(volumes == 0, np.inf, volumes)  # barycentric, over the distance
     nearness = np.where((weights >= 0).all(axis=1), weights.sum(axis=1), 0)
-    face = nearness.argmax()
-    if nearness[face] == 0:
+    if not nearness.any():
         return None
+    face = nearness.argmax()
     nearest = np.linalg.norm(corners[face] - ray / nearness[face], axis=1).argmin()
     return int(faces[face, nearest]), float(1 / nearness[face])
 
@@ -95,6 +95,8 @@ class Controls:
         lines = [self._playback.caption + ("   (paused)" if self.paused else "")]
         if self._show_help:
             lines += [HELP] if self._player.target is None else [HELP, STEERING_HELP]
+            if alternative := getattr(self._player, "alternative", None):
+                lines.append(f"P: switch to the {alternative}")
         return "\n".join(lines)
 
     def update(self, given: Input, elapsed: float) -> None:
@@ -135,6 +137,8 @@ class Controls:
                 self._player.reset()
                 self._grip = None
                 self.camera.follow(self._player.positions)
+            case "p" if getattr(self._player, "alternative", None):
+                self._player.switch()  # type: ignore[attr-defined]
             case "h":
                 self._show_help = not self._show_help
             case "z" | "x":
@@ -163,6 +167,13 @@ class Controls:
             direction = np.sum([STEERING[each] for each in keys], axis=0) @ np.array([right, up, np.cross(up, right)])
             self._player.target = self._speed * self._length * unit(direction)
 
+    def _poke_direction(self, grip: _Grip) -> np.ndarray:
+        """Away from the camera. A planar body cannot go that way, so it is poked towards its centre."""
+        model, positions = self._player.model, self._player.positions
+        if model.body.planar:
+            return unit(np.average(positions, axis=0, weights=model.masses) - positions[grip.vertex])
+        return unit(self.camera.view.ray(grip.start, self._input.aspect))
+
     def _drag(self, before: Input) -> None:
         now = self._input
         held = now.held & before.held
@@ -172,8 +183,7 @@ class Controls:
             if "lmb" not in now.held:
                 self._grip = None
                 if not grip.dragged:
-                    away = unit(self.camera.view.ray(grip.start, now.aspect))
-                    self._player.poke(grip.vertex, POKE_SPEED * self._length * away)
+                    self._player.poke(grip.vertex, POKE_SPEED * self._length * self._poke_direction(grip))
         elif "lmb" in held:
             self.camera.orbit(-ORBIT_RATE * across, -ORBIT_RATE * up)
         if "rmb" in held:

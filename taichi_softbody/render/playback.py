@@ -13,7 +13,8 @@ from taichi_softbody.render.stage import Arrows
 class Playable(Protocol):
     """A simulation with its controller. Velocities are (3,), in the world's frame.
 
-    One that moves the scene's props also has `prop_positions`, (m, 3).
+    One that moves the scene's props also has `prop_positions`, (m, 3). One with several policies has the name of the
+    next as `alternative`, and `switch()`.
     """
 
     @property

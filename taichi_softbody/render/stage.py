@@ -9,8 +9,9 @@ from taichi_softbody.geometry.body import EYE_RADIUS as EYE_RADIUS
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props
 from taichi_softbody.render import props, smoothing
-from taichi_softbody.render.floor import chequered
+from taichi_softbody.render.floor import chequered, ground_near
 from taichi_softbody.render.picture import AIR, WATER, Picture, Rgb, Shape
+from taichi_softbody.render.planar import Drawing
 from taichi_softbody.render.skin import Skin
 from taichi_softbody.scene.shapes import Floor
 
@@ -32,6 +33,24 @@ class Arrows(NamedTuple):
     actual: np.ndarray | None = None
 
 
+class _Figure:
+    """A creature in three dimensions: its skin and its eyes."""
+
+    def __init__(self, model: Model) -> None:
+        self._skin = Skin(model.body)
+        skin, faces = self._skin.points(model.vertices), self._skin.faces
+        self._colour = _colours(self._skin, model.scene.creature.colour)
+        normals, radius = smoothing.vertex_normals(skin, faces), model.body.eye_radius * model.body_length
+        self._eyes = [props.Eye(self._skin.point_at(vertex), skin, faces, normals, radius) for vertex in model.eyes]
+
+    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:
+        skin, faces = self._skin.points(positions), self._skin.faces
+        normals = smoothing.vertex_normals(skin, faces)
+        flush = np.clip(self._skin.from_vertices @ vertex_activation, 0, 1)[:, None]
+        shapes = [Shape(skin, faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
+        return shapes + [eye.shape(skin, normals) for eye in self._eyes]
+
+
 class Stage:
     def __init__(self, model: Model) -> None:
         scene = model.scene
@@ -40,12 +59,8 @@ class Stage:
         self._backdrop = WATER if scene.medium.water else AIR
         self._specks = props.Specks(0.7 * scene.camera.distance * self._length) if scene.medium.water else None
 
-        self._skin = Skin(model.body)
-        skin, faces = self._skin.points(model.vertices), self._skin.faces
-        self._colour = _colours(self._skin, scene.creature.colour)
-        normals, radius = smoothing.vertex_normals(skin, faces), model.body.eye_radius * self._length
-        self._eyes = [props.Eye(self._skin.point_at(vertex), skin, faces, normals, radius) for vertex in model.eyes]
-
+        self._ground, self._planar = scene.ground, model.body.planar
+        self._creature = Drawing(model, ACTIVE_MUSCLE) if self._planar else _Figure(model)
         self._props = [(prop, Skin(prop.body)) for prop in build_props(scene)]
 
         self._obstacles = []
@@ -78,15 +93,13 @@ class Stage:
 
         `prop_positions` is (m, 3), as in Simulation. Without it, props are drawn where the scene puts them.
         """
-        skin, faces = self._skin.points(positions), self._skin.faces
-        normals = smoothing.vertex_normals(skin, faces)
-        flush = np.clip(self._skin.from_vertices @ vertex_activation, 0, 1)[:, None]
-        shapes = [Shape(skin, faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
-        shapes += [eye.shape(skin, normals) for eye in self._eyes]
+        shapes = self._creature.shapes(positions, vertex_activation)
         shapes += self._prop_shapes(prop_positions)
         shapes += self._obstacles
 
         centre = self._weights @ positions
+        if self._ground:
+            shapes.append(ground_near(self._ground, centre, self._length / 2, planar=self._planar))
         if self._specks:
             shapes.append(self._specks.shape(centre))
         start = centre + np.array([0, ARROW_HEIGHT * self._length, 0])

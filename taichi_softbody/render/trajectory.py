@@ -47,7 +47,7 @@ def write_npz(
     arrays: dict = {
         "format": np.array(FORMAT),
         "time": np.array(times),
-        "positions": np.array(positions),
+        "positions": np.array(positions)[..., : model.body.dimensions],
         "masses": model.masses,
         "surface": model.surface,
     }

@@ -1,9 +1,12 @@
 """Scenes: the schema, and the reader of scene files."""
 
 from taichi_softbody.scene.animals import Cuttlefish, Eel, Lamprey, Starfish, Stingray
+from taichi_softbody.scene.ground import Bumps, Ground
+from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
 from taichi_softbody.scene.load import load_scene, shipped_scenes
 from taichi_softbody.scene.mesh_files import MeshBody
 from taichi_softbody.scene.outlines import Outline
+from taichi_softbody.scene.planar import Biped, Planar, PlanarMesh
 from taichi_softbody.scene.schema import (
     Camera,
     Controller,
@@ -20,6 +23,7 @@ from taichi_softbody.scene.schema import (
     Rhythm,
     Scene,
     Solver,
+    Training,
     Water,
 )
 from taichi_softbody.scene.shapes import (
@@ -35,12 +39,15 @@ from taichi_softbody.scene.shapes import (
     TriangleMesh,
     Valley,
 )
+from taichi_softbody.scene.springs import Springs
 from taichi_softbody.scene.tasks import EscapeTask, GraspTask, PathTask, Reward, SwimTask
 
 __all__ = [
     "Ball",
+    "Biped",
     "Bottle",
     "Box",
+    "Bumps",
     "Camera",
     "Controller",
     "Cord",
@@ -51,6 +58,8 @@ __all__ = [
     "Fibres",
     "Floor",
     "GraspTask",
+    "Ground",
+    "JumpTask",
     "Lamprey",
     "Material",
     "Medium",
@@ -63,6 +72,8 @@ __all__ = [
     "Outline",
     "PathTask",
     "Pillar",
+    "Planar",
+    "PlanarMesh",
     "Prop",
     "RegionMaterial",
     "Reward",
@@ -70,12 +81,15 @@ __all__ = [
     "Scene",
     "Shell",
     "Solver",
+    "Springs",
     "Starfish",
     "Stingray",
     "SwimTask",
     "TetMesh",
+    "Training",
     "TriangleMesh",
     "Valley",
+    "WalkTask",
     "Water",
     "load_scene",
     "shipped_scenes",

@@ -90,8 +90,11 @@ def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
 
 Points = Annotated[np.ndarray, *_table(np.float64, 3)]
 Curve = Annotated[np.ndarray, *_table(np.float64, 2)]
+PlanePoints = Annotated[np.ndarray, *_table(np.float64, 2)]
+EdgePairs = Annotated[np.ndarray, *_table(np.float64, 4)]
 Numbers = Annotated[np.ndarray, *_table(np.float64, None)]
 Indices = Annotated[np.ndarray, *_table(np.int64, None)]
+Pairs = Annotated[np.ndarray, *_table(np.int64, 2)]
 Triangles = Annotated[np.ndarray, *_table(np.int64, 3)]
 Tets = Annotated[np.ndarray, *_table(np.int64, 4)]
 

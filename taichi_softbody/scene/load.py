@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from taichi_softbody.errors import InputError
+from taichi_softbody.scene import algovivo
 from taichi_softbody.scene.diagnosis import diagnose, suggest
 from taichi_softbody.scene.mesh_files import MeshShelf
 from taichi_softbody.scene.paths import is_mesh_file, locate
@@ -17,11 +18,29 @@ from taichi_softbody.scene.yaml_file import read_yaml
 
 
 def load_scene(path_or_name: str | os.PathLike[str]) -> Scene:
-    """Read a scene file, or the shipped scene of that name if there is no such file.
+    """Read a scene file or an algovivo creature, or the shipped scene of that name if there is no such file.
 
     Raises InputError, naming the file, the line and a fix.
     """
     path = _find(os.fspath(path_or_name))
+    data, source = _read(path)
+    try:
+        scene = Scene.model_validate(data, context=MeshShelf(path.resolve().parent))
+    except ValidationError as error:
+        raise diagnose(Scene, error, source) from None
+    controller, folder = scene.controller, path.resolve().parent
+    located = {
+        "policy": controller.policy and locate(controller.policy, folder),
+        "alternatives": {name: locate(file, folder) for name, file in controller.alternatives.items()},
+    }
+    scene = scene.model_copy(update={"controller": controller.model_copy(update=located)})
+    scene._source = source
+    return scene
+
+
+def _read(path: Path) -> tuple[Any, Source]:
+    if creature := algovivo.creature_file(path):
+        return algovivo.scene_data(path, creature)
     try:
         data, source = read_yaml(path)
         _check_format(data, source)
@@ -30,15 +49,7 @@ def load_scene(path_or_name: str | os.PathLike[str]) -> Scene:
             raise
         fix = f"name it in a scene file, as `body: {{shape: mesh, file: {path.name}}}`"
         raise InputError(f"{path}: is a mesh, not a scene: {fix}") from None
-    try:
-        scene = Scene.model_validate(data, context=MeshShelf(path.resolve().parent))
-    except ValidationError as error:
-        raise diagnose(Scene, error, source) from None
-    if scene.controller.policy is not None:
-        policy = locate(scene.controller.policy, path.resolve().parent)
-        scene = scene.model_copy(update={"controller": scene.controller.model_copy(update={"policy": policy})})
-    scene._source = source
-    return scene
+    return data, source
 
 
 def shipped_scenes() -> list[str]:

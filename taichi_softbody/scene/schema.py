@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_validator
 
 from taichi_softbody.geometry.body import FibreKind
 from taichi_softbody.scene.fields import (
@@ -26,9 +26,11 @@ from taichi_softbody.scene.fields import (
     Spline,
     Vector,
 )
+from taichi_softbody.scene.ground import Ground
 from taichi_softbody.scene.materials import Material, RegionMaterial
 from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
 from taichi_softbody.scene.source import Source
+from taichi_softbody.scene.springs import Springs
 from taichi_softbody.scene.tasks import Task
 
 FORMAT = 1
@@ -38,6 +40,8 @@ MAX_REPEATS = 100_000
 Repeats = Annotated[Count, Field(le=MAX_REPEATS)]
 SolverMethod = Literal["cholesky", "cg", "jacobi"]
 ExcitationModel = Literal["ap", "cpg", "shared", "independent"]
+Method = Literal["ppo", "genetic", "annealing", "simplex", "cma"]
+MotorModel = Literal["direct", "incremental", "groups"]  # for muscles that belong to no cord
 
 
 class Cord(Section):
@@ -93,6 +97,10 @@ class Creature(Placed):
     material: Material = Material()
     regions: dict[str, RegionMaterial] = Field(default_factory=dict)
     muscles: Muscles = Muscles()
+    springs: Annotated[tuple[Springs, ...], Limited] = ()  # after those that the body's generator gives
+    elastic: bool | None = (
+        None  # whether the material holds the body, or only its springs; by default, as its shape says
+    )
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     pinned: Indices | None = None  # vertices that never move
     colour: Colour = (0.85, 0.5, 0.38)
@@ -140,7 +148,8 @@ class Modulation(Section):
 
 
 class Nerves(Section):
-    model: ExcitationModel = "ap"
+    model: Literal[ExcitationModel, MotorModel] = "ap"
+    step: Annotated[Number, Field(gt=0, le=1)] = 0.3  # incremental: the most change per control step, in rest lengths
     modulation: Modulation = Modulation()
     smoothing: NonNegative = 0.0  # the time constant, in s, with which the shifts follow the actions
     rhythms: dict[str, Rhythm] = Field(
@@ -152,6 +161,7 @@ class Water(Section):
     law: Literal["lift", "thrust"] = "lift"
     density: Positive = 1000.0
     current: Vector = (0.0, 0.0, 0.0)
+    surface: bool = False  # whether it ends at y = 0, with air above
     # The thrust law's coefficients, as rows of (angle of attack, value). The angle is positive on a face that meets
     # the flow. Drag is symmetric, so its curve covers 0 to 90 degrees.
     drag: Curve = Field([[0, 0.02], [30, 0.1], [90, 0.25]], validate_default=True)
@@ -199,6 +209,15 @@ class Solver(Section):
 
 class Controller(Section):
     policy: Path | None = None  # relative to the scene file; with none, the central pattern plays alone
+    alternatives: dict[str, Path] = Field(default_factory=dict)  # by name: policies that the viewer can switch to
+
+
+class Training(Section):
+    """What the train command does unless it is told otherwise."""
+
+    method: Method = "ppo"
+    preset: str | None = None
+    settings: dict[str, JsonValue] = Field(default_factory=dict)  # of that method
 
 
 class Camera(Section):
@@ -215,11 +234,13 @@ class Scene(Section):
     creature: Creature
     nerves: Nerves = Nerves()
     medium: Medium = Medium()
+    ground: Ground | None = None
     obstacles: Annotated[tuple[ObstacleShape, ...], Limited] = ()
     props: Annotated[tuple[Prop, ...], Limited] = ()
     solver: Solver = Solver()
     task: Task | None = None
     controller: Controller = Controller()
+    training: Training = Training()
     camera: Camera = Camera()
 
     _source: Source | None = PrivateAttr(None)  # the file, for errors found after loading

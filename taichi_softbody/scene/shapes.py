@@ -1,10 +1,10 @@
 """The shapes that a scene can name, for its creature and its obstacles. Each builds its mesh."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
@@ -13,13 +13,13 @@ from taichi_softbody.geometry.topology import area_vectors, orient_tets, orient_
 from taichi_softbody.geometry.valley import make_valley
 from taichi_softbody.scene.animals import Animal
 from taichi_softbody.scene.animals import Octopus as Octopus
+from taichi_softbody.scene.cells import Thickness, check_indices, check_not_flat, fitting_thickness, one_for_all
 from taichi_softbody.scene.fields import (
     Colour,
     Count,
     Indices,
     NonNegative,
     Number,
-    Numbers,
     Points,
     Positive,
     Section,
@@ -30,34 +30,15 @@ from taichi_softbody.scene.fields import (
 )
 from taichi_softbody.scene.mesh_files import MeshBody, MeshFile
 from taichi_softbody.scene.outlines import Outline
+from taichi_softbody.scene.planar import PlanarShape
 
 MAX_BOX_CELLS = 200_000
-_FLAT = 1e-12  # a volume or area this small, relative to the element's extent cubed or squared, is rounding error
-
-
-def _check_indices(indices: np.ndarray, vertices: np.ndarray, item: str) -> None:
-    if not len(indices):
-        raise ValueError(f"is empty: give at least one {item}")
-    beyond = np.argwhere(indices >= len(vertices))
-    if len(beyond):
-        raise ValueError(
-            f"{item} {beyond[0, 0]} names vertex {indices[tuple(beyond[0])]}, but there are only "
-            f"{len(vertices)} vertices: count them from 0"
-        )
 
 
 def _check_anchors(anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
     if anchors is not None and "vertices" in info.data:
-        _check_indices(anchors, info.data["vertices"], "anchor")
+        check_indices(anchors, info.data["vertices"], "anchor")
     return anchors
-
-
-def _check_not_flat(corners: np.ndarray, sizes: np.ndarray, item: str, measure: str) -> None:
-    extents = np.ptp(corners, axis=1).max(axis=1)
-    flat = np.flatnonzero(sizes <= _FLAT * extents ** (corners.shape[1] - 1))
-    if len(flat):
-        others = f" (nor have {len(flat) - 1} more)" if len(flat) > 1 else ""
-        raise ValueError(f"{item} {flat[0]} has no {measure}{others}: remove it or move its corners apart")
 
 
 class Box(Section):
@@ -95,8 +76,8 @@ class TetMesh(Section):
     @classmethod
     def _is_solid(cls, tets: np.ndarray, info: ValidationInfo) -> np.ndarray:
         if (vertices := info.data.get("vertices")) is not None:
-            _check_indices(tets, vertices, "tet")
-            _check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
+            check_indices(tets, vertices, "tet")
+            check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
             unused = np.setdiff1d(np.arange(len(vertices)), tets)
             if len(unused):
                 raise ValueError(f"vertex {unused[0]} is in no tet, so it has no mass: remove it from vertices")
@@ -115,7 +96,7 @@ class Shell(Section):
     vertices: Points
     tets: Tets | None = None  # wound either way
     triangles: Triangles  # the front of a sheet is the side from which its first triangle runs anticlockwise
-    thickness: Annotated[Numbers, WithJsonSchema({"type": ["number", "array"]})]  # in m: for all, or each triangle
+    thickness: Thickness
     bending_factor: Positive = 1.0  # on the rigidity of a plate of that thickness
     anchors: Indices | None = None
 
@@ -123,8 +104,8 @@ class Shell(Section):
     @classmethod
     def _is_solid(cls, tets: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
         if tets is not None and (vertices := info.data.get("vertices")) is not None:
-            _check_indices(tets, vertices, "tet")
-            _check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
+            check_indices(tets, vertices, "tet")
+            check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
         return tets
 
     @field_validator("triangles")
@@ -133,9 +114,9 @@ class Shell(Section):
         if not {"vertices", "tets"} <= info.data.keys():
             return triangles
         vertices, tets = info.data["vertices"], info.data["tets"]
-        _check_indices(triangles, vertices, "triangle")
+        check_indices(triangles, vertices, "triangle")
         areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
-        _check_not_flat(vertices[triangles], areas, "triangle", "area")
+        check_not_flat(vertices[triangles], areas, "triangle", "area")
         faces = triangles if tets is None else np.vstack([tet_faces(tets), triangles])
         firsts = np.unique(np.sort(faces), axis=0, return_index=True)[1] - (len(faces) - len(triangles))
         if len(repeated := np.setdiff1d(np.arange(len(triangles)), firsts)):
@@ -144,19 +125,8 @@ class Shell(Section):
             raise ValueError(f"vertex {unused[0]} is in no triangle or tet, so it has no mass: remove it from vertices")
         return triangles
 
-    @field_validator("thickness", mode="before")
-    @classmethod
-    def _one_for_all(cls, thickness: Any) -> Any:
-        return thickness if isinstance(thickness, list | tuple) or np.ndim(thickness) else [thickness]
-
-    @field_validator("thickness")
-    @classmethod
-    def _fits(cls, thickness: np.ndarray, info: ValidationInfo) -> np.ndarray:
-        count = len(info.data.get("triangles", thickness))
-        if len(thickness) not in (1, count) or (thickness <= 0).any():
-            raise ValueError(f"should be above 0, in m: give one number, or one for each of the {count} triangles")
-        return thickness
-
+    _one_for_all = field_validator("thickness", mode="before")(one_for_all)
+    _fits = field_validator("thickness")(fitting_thickness)
     _anchors_exist = field_validator("anchors")(_check_anchors)
 
     def build(self) -> Body:
@@ -262,8 +232,8 @@ class TriangleMesh(Obstacle):
     @classmethod
     def _is_surface(cls, faces: np.ndarray, info: ValidationInfo) -> np.ndarray:
         if (vertices := info.data.get("vertices")) is not None:
-            _check_indices(faces, vertices, "triangle")
-            _check_not_flat(vertices[faces], np.linalg.norm(area_vectors(vertices, faces), axis=1), "triangle", "area")
+            check_indices(faces, vertices, "triangle")
+            check_not_flat(vertices[faces], np.linalg.norm(area_vectors(vertices, faces), axis=1), "triangle", "area")
         return faces
 
     def build(self) -> Surface:
@@ -277,5 +247,7 @@ class MeshObstacle(MeshFile, Obstacle):
         return Surface(self.upright_vertices(), self.held.triangles)
 
 
-BodyShape = Annotated[Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline, Field(discriminator="shape")]
+BodyShape = Annotated[
+    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape, Field(discriminator="shape")
+]
 ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, Section, Spline
+from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
 
 Angle = Annotated[Number, Field(ge=0, le=180)]
 
@@ -85,4 +86,4 @@ class GraspTask(TaskSection):
     reward: GraspReward = GraspReward()
 
 
-Task = Annotated[SwimTask | EscapeTask | PathTask | GraspTask, Field(discriminator="kind")]
+Task = Annotated[SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask, Field(discriminator="kind")]

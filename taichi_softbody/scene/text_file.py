@@ -19,14 +19,15 @@ _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for 
 _log = logging.getLogger(__name__)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int | None = None) -> str:
+    most_bytes = most_bytes or MAX_BYTES
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}): check the path and its permissions") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_BYTES // 10**6} MB: build a scene this large in Python")
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: is over the limit of {most_bytes // 10**6} MB: build a scene this large in Python")
     encoding = json.detect_encoding(data)  # YAML marks its encodings as JSON does
     try:
         text = data.decode(encoding, errors="surrogateescape" if encoding.startswith("utf-8") else "strict")

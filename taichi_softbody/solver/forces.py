@@ -30,11 +30,18 @@ def in_mesh(a: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: A
     constant_row = bounded(starts[1] + law.shared + element * law.constants)
     *corners, drive = (at(a.indices, index_row + i) for i in range(law.corners + 1))
     sources = [flat(a.x, g, 3 * corner) for corner in corners]
-    sinks = [flat(target, w, width * corner) for corner in corners]
+    sinks = [flat(target, w, max(width, 3) * corner) for corner in corners]
     drive_row = flat(a.drive, w, drive)
+
+    def moved(corner: int, axis: int) -> Any:
+        row = sources[corner] + axis
+        return ti.lang.impl.expr_init(at(a.v, 0, row) * a.h + at(a.correction, 0, row))
+
     places: dict[str, Locator] = {
         "x": lambda corner, axis: at(a.x, 0, sources[corner] + axis),
         "v": lambda corner, axis: at(a.v, 0, sources[corner] + axis),
+        "moved": moved,
+        "net": lambda corner, axis: at(target, 0, sinks[corner] + axis),
         "constants": lambda i: at(a.constants, constant_row + i),
         "shared": lambda i: at(a.constants, starts[1] + i),
         "drive": lambda i: at(a.drive, 0, drive_row + i),

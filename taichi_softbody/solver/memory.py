@@ -1,8 +1,8 @@
 """Every array that the kernels see, and its size.
 
-A vector with a value per vertex has 3n rows: x, y and z of the first vertex, and so on. On the CPU, each row of state
-or scratch is a SIMD vector with one environment in each lane. On a GPU, a group is one environment in one lane, with
-scratch space of its own.
+A vector with a value per vertex has 3n rows: x, y and z of the first vertex, and so on. In a planar body, z stays 0.
+On the CPU, each row of state or scratch is a SIMD vector with one environment in each lane. On a GPU, a group is one
+environment in one lane, with scratch space of its own.
 """
 
 from dataclasses import dataclass
@@ -90,6 +90,16 @@ class Plan:
         water = TracedLaw.of(system.water) if system.water else None
         contact = bool(system.creature.obstacles), system.touching
         return cls(lanes, threaded, settings.method, settings.exact_turns, energies, water, *contact, **more)
+
+    @property
+    def acting(self) -> list[int]:
+        """The numbers of the energies that run first."""
+        return [number for number, law in enumerate(self.energies) if not law.reacts]
+
+    @property
+    def reacting(self) -> list[int]:
+        """And of those that run once all other forces are known."""
+        return [number for number, law in enumerate(self.energies) if law.reacts]
 
     @property
     def wet(self) -> bool:

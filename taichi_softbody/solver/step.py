@@ -50,11 +50,13 @@ def _project(a: ti.template(), p: ti.template(), stride: float, g: int, w: int) 
 def _iterate(a: ti.template(), p: ti.template(), iteration: int, g: int, w: int) -> None:
     for row in range(3 * a.vertices):
         a.residual[w, row] = stages.inertial_force(a, g, row)
-    for number in ti.static(range(len(p.energies))):
+    for number in ti.static(p.acting):
         add_forces(a, p, p.energies[number], number, a.residual, g, w)
     if ti.static(p.contact):
         for contact in range(probes.count(a, w)):
             response.add_force(a, w, contact)
+    for number in ti.static(p.reacting):
+        add_forces(a, p, p.energies[number], number, a.residual, g, w)
     global_solve(a, p, g, w)
     length, kept = a.outer_weights[iteration, 0], a.outer_weights[iteration, 1]
     for row in range(3 * a.vertices):

@@ -13,6 +13,7 @@ from taichi_softbody.physics.algebra import Element, Law, Real, Record, Term, de
 
 _IN_TAICHI: dict[Any, Any] = {
     np.sqrt: ti.sqrt,
+    np.floor: ti.floor,
     np.maximum: lambda a, b: ti.select(a > b, a, b),  # one instruction; ti.max takes three, for the sake of NaNs
     np.minimum: lambda a, b: ti.select(a < b, a, b),
     defer: lambda value: value,
@@ -29,17 +30,20 @@ class TracedLaw:
     constants: int
     drives: int
     shared: int
+    dimensions: int = 3
+    reacts: bool = False
 
     @classmethod
     def of(cls, elements: ElementSet) -> "TracedLaw":
         sizes = elements.corners.shape[1], elements.constants.shape[1], elements.num_drives, len(elements.shared)
-        return cls(elements.law, *sizes)
+        return cls(elements.law, *sizes, elements.dimensions, elements.reacts)
 
     @cached_property
     def outputs(self) -> np.ndarray:
-        """(corners, any) Terms."""
+        """Terms, in a row for each corner. The last corners may have none."""
         record: Record = {}
-        shapes = (self.corners, 3), (self.corners, 3), (self.constants,), (self.drives,), (self.shared,)
+        vectors = self.corners, self.dimensions
+        shapes = vectors, vectors, (self.constants,), (self.drives,), (self.shared,), vectors, vectors
         inputs = [np.empty(shape, object) for shape in shapes]
         for name, array in zip(Element._fields, inputs, strict=True):
             for index in np.ndindex(array.shape):

@@ -14,10 +14,13 @@ from taichi_softbody.solver.tracing import TracedLaw
 @macro
 def _run_law(a: Any, law: TracedLaw, number: int, env: Any, element: Any) -> None:
     starts = at(a.sets, number, 1), at(a.sets, number, 2)
-    mesh = in_mesh(a, law, starts, element, a.corner_forces, env, env)
+    mesh = in_mesh(a, law, starts, element, a.residual if law.reacts else a.corner_forces, env, env)
     first, width = 4 * (starts[0] + element * (law.corners + 1)), law.outputs.shape[1]
     for i, value in enumerate(law.replay(0, list(law.outputs.flat), mesh)):
-        at(a.corner_forces, env, first + (4 * (i // width) + i % width))._assign(value)
+        if law.reacts:  # on a vertex that no other element of the set pushes
+            mesh("force", i)._assign(mesh("force", i) + value)
+        else:
+            at(a.corner_forces, env, first + (4 * (i // width) + i % width))._assign(value)
 
 
 @ti.func
@@ -43,8 +46,14 @@ def set_water(a: ti.template(), p: ti.template()) -> None:
 
 @ti.func
 def set_residual(a: ti.template(), p: ti.template()) -> None:
-    for number in ti.static(range(len(p.energies))):
+    for number in ti.static(p.acting):
         _run_set(a, p, p.energies[number], number)
     for env, vertex, axis in ti.ndrange(p.num_envs, p.vertices, 3):
         row = 3 * vertex + axis
         a.residual[env, row] = stages.inertial_force(a, env, row) + _gathered(a, p, env, vertex, axis)
+
+
+@ti.func
+def add_reactions(a: ti.template(), p: ti.template()) -> None:
+    for number in ti.static(p.reacting):
+        _run_set(a, p, p.energies[number], number)

@@ -52,6 +52,7 @@ def _iterate(a: ti.template(), p: ti.template(), iteration: ti.template()) -> No
         for env, thread in ti.ndrange(p.num_envs, CONTACT_THREADS):
             for turn in range(_turns(a, env, thread)):
                 response.add_force(a, env, turn * CONTACT_THREADS + thread)
+    forces.add_reactions(a, p)
     global_solve(a, p)
     for env, row in ti.ndrange(p.num_envs, 3 * p.vertices):
         stages.advance(a, env, env, row, a.outer_weights[iteration, 0], a.outer_weights[iteration, 1])
