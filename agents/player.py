@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taichi_softbody.agents.policy import load_policy
-from taichi_softbody.envs.episodes import Episodes
-from taichi_softbody.errors import RunError
+from taichi_softbody.agents.controllers import Controller, Driver, load_controller, scene_controller
+from taichi_softbody.envs.batch import EpisodeBatch
+from taichi_softbody.envs.kinds import make_episodes
+from taichi_softbody.errors import InputError, RunError
+from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.scene import Scene
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import Simulation
@@ -16,6 +18,17 @@ from taichi_softbody.simulation import Simulation
 IDLE_SECONDS = 10.0  # how long a scene with no task plays
 CODA_SECONDS = 1.0  # played after a task ends early, so that a recording shows it done
 POKE_RADIUS = 0.15  # body lengths
+
+
+def poke_velocities(positions: np.ndarray, vertex: int, velocity: np.ndarray, body_length: float) -> np.ndarray:
+    distances = np.linalg.norm(positions - positions[vertex], axis=1)
+    return np.outer(np.exp(-((distances / (POKE_RADIUS * body_length)) ** 2)), velocity)
+
+
+def _named_drivers(scene: Scene, controller: Controller, episodes: EpisodeBatch) -> list[tuple[str, Driver]]:
+    others = [(name, load_controller(path)) for name, path in scene.controller.alternatives.items()]
+    named = [(episodes.settings.kind, controller), *others]
+    return [(f"{name} policy" if others else "policy", each.driver(episodes)) for name, each in named]
 
 
 class Player:
@@ -35,13 +48,16 @@ class Player:
         policy_file = (policy or scene.controller.policy) if use_policy else None
         if scene.task is None and (policy_file or target is not None):
             raise scene_error(scene, (), "a policy or a target needs a task: add one, such as `task: {kind: swim}`")
-        self._policy = load_policy(policy_file) if policy_file else None
+        scene, controller = scene_controller(scene, policy) if use_policy else (scene, None)
         self._sim, self._seed = Simulation(scene, arch=arch, solver=solver), seed
         self.model, self.dt = self._sim.model, self._sim.dt
-        self._episodes = Episodes(self._sim) if scene.task else None
+        self._episodes = make_episodes(self._sim) if scene.task else None
         self._nerves = self._episodes.nerves if self._episodes else self._sim.make_nerves()
-        if self._episodes and self._policy:
-            self._policy.check_fits(self._episodes.signature)
+        self._drivers: deque[tuple[str, Driver]] = deque()  # the first is in charge
+        if self._episodes and controller:
+            self._drivers.extend(_named_drivers(scene, controller, self._episodes))
+        if target is not None and self.target is None:
+            raise InputError("this scene's task cannot be steered: drop the target")
         self._centres: deque[np.ndarray] = deque(maxlen=1 + max(1, round(1 / self.dt)))
         self.target = target
         self.reset()
@@ -52,7 +68,8 @@ class Player:
 
     @property
     def positions(self) -> np.ndarray:
-        return self._sim.positions[0]
+        """(n, 3), even for a planar body."""
+        return in_space(self._sim.positions[0])
 
     @property
     def prop_positions(self) -> np.ndarray:
@@ -70,7 +87,8 @@ class Player:
     @property
     def target(self) -> np.ndarray | None:
         """The velocity asked for. Set it to steer, or to None to hand it back to the task."""
-        return self._episodes.targets[0] if self._episodes else None
+        targets = self._episodes.targets if self._episodes else None
+        return None if targets is None else targets[0]
 
     @target.setter
     def target(self, velocity: ArrayLike | None) -> None:
@@ -84,7 +102,17 @@ class Player:
     @property
     def status(self) -> str:
         unaided = "central pattern" if len(self._nerves.periods) else "passive"
-        return ("policy" if self._policy else unaided) + self._result
+        name, driver = self._drivers[0] if self._drivers else (unaided, None)
+        return getattr(driver, "status", name) + self._result
+
+    @property
+    def alternative(self) -> str | None:
+        """The name of the policy that `switch` would hand over to."""
+        return self._drivers[1][0] if len(self._drivers) > 1 else None
+
+    def switch(self) -> None:
+        """Hand over to the next of the scene's policies, in whatever state the creature is."""
+        self._drivers.rotate(-1)
 
     def reset(self) -> None:
         if self._episodes:
@@ -111,13 +139,13 @@ class Player:
 
     def poke(self, vertex: int, velocity: ArrayLike) -> None:
         """Add a velocity at a vertex, fading with distance from it."""
-        distances = np.linalg.norm(self.positions - self.positions[vertex], axis=1)
+        dim = self._sim.dim
         self._sim.push(
-            np.outer(np.exp(-((distances / (POKE_RADIUS * self.model.body_length)) ** 2)), np.asarray(velocity))
+            poke_velocities(self._sim.positions[0], vertex, np.asarray(velocity)[:dim], self.model.body_length)
         )
 
-    def _step_episode(self, episodes: Episodes) -> bool:
-        actions = self._policy(episodes.observe()) if self._policy else np.zeros((1, self._nerves.num_actions))
+    def _step_episode(self, episodes: EpisodeBatch) -> bool:
+        actions = self._drivers[0][1](episodes.observe()) if self._drivers else np.zeros((1, self._nerves.num_actions))
         _, terminated, truncated, info = episodes.step(actions)
         if (terminated[0] or truncated[0]) and not self._result:
             self._result = f", task {'done' if info['is_success'][0] else 'not done'} at {self.time:.1f} s"

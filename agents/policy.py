@@ -5,16 +5,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from taichi_softbody.agents.group_network import GroupNetwork
 from taichi_softbody.agents.moments import Moments
 from taichi_softbody.agents.provenance import differences
 from taichi_softbody.agents.tensor_file import read_tensors, reporting_damage, write_tensors
 from taichi_softbody.errors import InputError
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from taichi_softbody.envs.batch import EpisodeBatch
+
+FORMAT = 2  # adds networks for muscle groups; a policy without one is still written as format 1
 
 Layers = tuple[tuple[np.ndarray, np.ndarray], ...]  # weight (outputs, inputs) and bias (outputs,), with tanh between
 
@@ -32,6 +36,8 @@ class Policy:
     signature: Mapping[str, Any]  # of the environment it was trained in
     record: Mapping[str, Any] = field(default_factory=dict)  # what made it
     source: Path | None = None  # the file it was loaded from
+    network: GroupNetwork | None = None  # with its `parameters`, in place of the actor's layers
+    parameters: np.ndarray = field(default_factory=lambda: np.zeros(0, np.float32))
 
     # Only further training reads these.
     log_std: np.ndarray
@@ -51,7 +57,12 @@ class Policy:
         _check_shape("action_groups", self.action_groups, (self.action_size,))
         if not 0 <= self.group_gain < math.inf:
             raise ValueError("group_gain should be a finite number, 0 or more")
-        _check_layers("actor", self.actor, self.observation_size, self.action_size)
+        if self.network:
+            _check_shape("parameters", self.parameters, (self.network.size,))
+            _check_shape("observations", self.observations.mean, (2 * len(self.network.owners),))
+            _check_shape("log_std", self.log_std, (3 * len(self.network.neighbours),))
+        else:
+            _check_layers("actor", self.actor, self.observation_size, self.action_size)
         if self.critic:
             _check_layers("critic", self.critic, self.observation_size, 1)
 
@@ -65,7 +76,15 @@ class Policy:
 
     @property
     def hidden(self) -> tuple[int, ...]:
-        return tuple(len(bias) for _, bias in self.actor[:-1])
+        return tuple(len(bias) for _, bias in (self.actor or self.critic)[:-1])
+
+    @property
+    def format(self) -> int:
+        return FORMAT if self.network else 1
+
+    def driver(self, episodes: "EpisodeBatch") -> Self:
+        self.check_fits(episodes.signature)
+        return self
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         return self.action(self.mean_output(observations))
@@ -95,6 +114,8 @@ class Policy:
                 f"{self._name} takes observations of {self.observation_size} numbers, "
                 f"not an array of shape {np.shape(observations)}."
             )
+        if self.network:
+            return self.network.outputs(self.parameters, self.normalise(observations))
         # One product per row. A single matrix product would round differently for each size of batch.
         x = self.normalise(observations)[..., None, :]
         for weight, bias in self.actor[:-1]:
@@ -114,13 +135,16 @@ class Policy:
         return f"the policy {self.source}" if self.source else "the policy"
 
     def save(self, path: str | Path) -> None:
-        write_tensors(Path(path), "policy", FORMAT, *self.pack())
+        write_tensors(Path(path), "policy", self.format, *self.pack())
 
     def pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The header and tensors of its file."""
         header = {"signature": self.signature, "record": self.record, "observation_clip": self.observation_clip}
         header |= {"action_groups": self.action_groups.tolist(), "group_gain": self.group_gain}
         tensors = {"log_std": self.log_std, "observations.gains": self.observation_gains}
+        if network := self.network:
+            wiring = {"owners": network.owners.tolist(), "neighbours": network.neighbours.tolist()}
+            header["network"], tensors["parameters"] = {"kind": network.kind, **wiring}, self.parameters
         for name, moments in ("observations", self.observations), ("returns", self.returns):
             header[f"{name}_count"] = moments.count
             tensors |= {f"{name}.mean": moments.mean, f"{name}.variance": moments.variance}
@@ -139,7 +163,14 @@ class Policy:
         def moments(name: str) -> Moments:
             return Moments(tensors[f"{name}.mean"], tensors[f"{name}.variance"], float(header[f"{name}_count"]))
 
+        grouped: dict[str, Any] = {}
+        if stored := header.get("network"):
+            network = GroupNetwork(
+                stored["kind"], np.array(stored["owners"], int), np.array(stored["neighbours"], bool)
+            )
+            grouped = {"network": network, "parameters": tensors["parameters"].astype(np.float32)}
         return cls(
+            **grouped,
             actor=layers("actor"),
             observations=moments("observations"),
             observation_clip=float(header["observation_clip"]),

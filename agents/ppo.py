@@ -1,4 +1,4 @@
-"""Proximal policy optimisation (Schulman et al. 2017) of a Gaussian policy, with a separate critic."""
+"""Proximal policy optimisation (Schulman et al. 2017) of a Gaussian policy, with a separate critic or none."""
 
 import math
 from collections.abc import Mapping
@@ -10,13 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from taichi_softbody.agents.group_network import NO_GROUPS, GroupNetwork
 from taichi_softbody.agents.moments import Moments
 from taichi_softbody.agents.policy import Layers, Policy
 from taichi_softbody.agents.rollout import Rollout
 from taichi_softbody.agents.settings import Settings
-from taichi_softbody.errors import RunError
+from taichi_softbody.errors import InputError, RunError
 
 LAST_ACTOR_GAIN = 0.01  # so that learning starts from zero actions: the central pattern alone
+GROUP_GAINS = {"sense": 1.0, "trust": 1.0, "act": LAST_ACTOR_GAIN, "answer": LAST_ACTOR_GAIN}  # and biases of 0
 RETURN_MEMORY = 20  # rollouts; returns grow as the policy learns, so their scale forgets the distant past
 SMOOTHNESS_SHARE = 0.125  # of each shuffled minibatch; all of it would double the cost of the actor
 ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
@@ -24,7 +26,12 @@ FUSED_DEVICES = ("cpu", "cuda")  # where every supported torch has fused Adam an
 
 
 def untrained_policy(
-    gains: np.ndarray, groups: np.ndarray, signature: Mapping[str, Any], settings: Settings, rng: np.random.Generator
+    gains: np.ndarray,
+    groups: np.ndarray,
+    signature: Mapping[str, Any],
+    settings: Settings,
+    rng: np.random.Generator,
+    wiring: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Policy:
     """`gains` has an entry for each number in an observation, and `groups` for each in an action."""
     observation_size, action_size = len(gains), len(groups)
@@ -38,9 +45,17 @@ def untrained_policy(
             for (columns, rows), gain in zip(sizes, gains, strict=True)
         )
 
+    actor: dict[str, Any] = {"actor": layers(action_size, LAST_ACTOR_GAIN)}
+    if settings.network != "mlp":
+        if wiring is None:
+            raise InputError(f"the setting network cannot be {settings.network!r}: {NO_GROUPS}")
+        network = GroupNetwork(settings.network, *wiring)
+        scales = [np.full(shape, GROUP_GAINS.get(name, 0.0)).ravel() for name, shape in network.shapes.items()]
+        parameters = (rng.standard_normal(network.size) * np.concatenate(scales)).astype(np.float32)
+        actor = {"actor": (), "network": network, "parameters": parameters}
     return Policy(
-        actor=layers(action_size, LAST_ACTOR_GAIN),
-        critic=layers(1, 1.0),
+        **actor,
+        critic=layers(1, 1.0) if settings.critic else (),
         log_std=np.full(action_size, settings.initial_log_std, np.float32),
         observations=Moments.unit(observation_size),
         observation_clip=settings.observation_clip,
@@ -64,6 +79,16 @@ def advantages(
     return estimates
 
 
+def episode_advantages(rewards: np.ndarray, ended: np.ndarray) -> np.ndarray:
+    """Each episode's reward less the batch's mean, at all its steps (Rojas et al. eq. 3).
+
+    Arrays are (step, environment). Only an environment's first episode counts: any that follows is cut short.
+    """
+    counted = ended.cumsum(axis=0) - ended == 0
+    totals = (rewards * counted).sum(axis=0)
+    return (totals - totals.mean()) * counted
+
+
 class Network(nn.Module):
     def __init__(self, layers: Layers) -> None:
         super().__init__()
@@ -77,6 +102,15 @@ class Network(nn.Module):
 
     def layers(self) -> Layers:
         return tuple((_array(weight), _array(bias)) for weight, bias in zip(self.weights, self.biases, strict=True))
+
+
+class GroupActor(nn.Module):
+    def __init__(self, network: GroupNetwork, parameters: np.ndarray) -> None:
+        super().__init__()
+        self.network, self.vector = network, nn.Parameter(torch.tensor(parameters))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.network.outputs(self.vector, x, lambda array: torch.as_tensor(array, device=x.device))
 
 
 class Samples(NamedTuple):
@@ -101,10 +135,13 @@ class Learner:
         self.settings = settings
         self.rng = rng
         self.device = torch.device(device)
-        self.actor = Network(policy.actor).to(device)
+        actor = GroupActor(policy.network, policy.parameters) if policy.network else Network(policy.actor)
+        self.actor = actor.to(device)
         self.critic = Network(policy.critic).to(device)
         self.log_std = nn.Parameter(torch.tensor(policy.log_std, device=device))
-        self._groups = [[*self.actor.parameters(), self.log_std], [*self.critic.parameters()]]
+        self._groups = [[*self.actor.parameters(), self.log_std], [*self.critic.parameters()]][
+            : 1 + bool(policy.critic)
+        ]
         self._parameters = [parameter for group in self._groups for parameter in group]
         self._fused = self.device.type in FUSED_DEVICES
         self._optimiser = torch.optim.Adam(self._parameters, settings.learning_rate, eps=1e-5, fused=self._fused)
@@ -126,9 +163,13 @@ class Learner:
             # Noise in the muscles is itself a swimming stroke, which the policy must learn to do without.
             ceiling = settings.initial_log_std + progress * (settings.final_log_std - settings.initial_log_std)
             self.log_std.data.clamp_(max=ceiling)
+        actor = self.actor
+        learnt: dict[str, Any] = (
+            {"actor": actor.layers()} if isinstance(actor, Network) else {"parameters": _array(actor.vector)}
+        )
         self.policy = replace(
             self.policy,
-            actor=self.actor.layers(),
+            **learnt,
             critic=self.critic.layers(),
             log_std=_array(self.log_std),
             observations=moments,
@@ -142,29 +183,35 @@ class Learner:
 
     def samples(self, rollout: Rollout) -> Samples:
         """Estimate a rollout's advantages and returns, and bring the scale of returns up to date."""
-        settings = self.settings
-        observations = self.policy.normalise(rollout.observations)
-        values = self.values(observations)
-
-        # Nothing follows a termination. A time limit only hides the future, so the critic stands in for it.
-        next_values = np.where(rollout.terminated, 0.0, values[1:])
-        next_values[rollout.timed_out] = self.values(self.policy.normalise(rollout.final_observations))
-        ended = rollout.terminated | rollout.timed_out
-        advantage = advantages(rollout.rewards, values[:-1], next_values, ended, settings.gamma, settings.gae_lambda)
-
-        returns = advantage + values[:-1]
-        scale = self.policy.returns.including(returns.reshape(-1, 1), memory=RETURN_MEMORY * returns.size)
-        self.policy = replace(self.policy, returns=scale)
+        observations, ended = self.policy.normalise(rollout.observations), rollout.terminated | rollout.timed_out
+        if self.policy.critic:
+            advantage, returns = self._criticise(rollout, observations, ended)
+        else:
+            advantage = returns = episode_advantages(rollout.rewards, ended)
         columns = (
             observations[:-1],
             observations[1:],
             ~ended,
             rollout.actions,
             rollout.log_probabilities,
-            (advantage - advantage.mean()) / (advantage.std() + 1e-8),
-            scale.normalise(returns),
+            advantage / (advantage.std() + 1e-8),
+            returns,
         )
         return Samples(*(self._tensor(column).flatten(0, 1) for column in columns))
+
+    def _criticise(
+        self, rollout: Rollout, observations: np.ndarray, ended: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Advantages with a mean of zero, and normalised returns."""
+        settings, values = self.settings, self.values(observations)
+        # Nothing follows a termination. A time limit only hides the future, so the critic stands in for it.
+        next_values = np.where(rollout.terminated, 0.0, values[1:])
+        next_values[rollout.timed_out] = self.values(self.policy.normalise(rollout.final_observations))
+        advantage = advantages(rollout.rewards, values[:-1], next_values, ended, settings.gamma, settings.gae_lambda)
+        returns = advantage + values[:-1]
+        scale = self.policy.returns.including(returns.reshape(-1, 1), memory=RETURN_MEMORY * returns.size)
+        self.policy = replace(self.policy, returns=scale)
+        return advantage - advantage.mean(), scale.normalise(returns)
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.as_tensor(array, dtype=torch.float32, device=self.device)
@@ -198,7 +245,9 @@ class Learner:
         ratio = log_ratio.exp()
         clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
         surrogate = torch.minimum(ratio * samples.advantages, clipped * samples.advantages).mean()
-        value_loss = (self.critic(samples.observations)[:, 0] - samples.returns).square().mean()
+        value_loss = torch.zeros_like(surrogate)
+        if self.policy.critic:
+            value_loss = (self.critic(samples.observations)[:, 0] - samples.returns).square().mean()
         loss = value_loss - surrogate - settings.entropy_weight * self.log_std.sum()
 
         # Penalties are summed over actions, as log-probabilities are, so a weight means the same for any creature.

@@ -14,6 +14,7 @@ LINE_SECONDS = 15.0
 SHOWN = {
     "steps": "{:,.0f} steps",
     "mean_reward": "reward {:.3f}",
+    "best": "best {:.3f}",
     "speed": "speed {:.2f}",
     "success_rate": "success {:.0%}",
     "steps_per_second": "{:,.0f} steps/s",

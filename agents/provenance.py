@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 LONGEST_LIST = 200  # characters of JSON; a longer table of numbers is stored as its digest
-PRESENTATION = ("description", "controller", "camera")  # the keys of a scene that training does not read
+PRESENTATION = ("description", "controller", "training", "camera")  # the keys of a scene that its task does not read
 
 
 def portable_command(words: Sequence[str]) -> str:

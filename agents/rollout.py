@@ -47,8 +47,11 @@ class Collector:
         self._length = np.zeros(envs.num_envs, int)
         self._steps_to_restart = np.arange(envs.num_envs) * stagger_steps // envs.num_envs
 
-    def collect(self, policy: Policy, steps: int) -> Rollout:
+    def collect(self, policy: Policy, steps: int, *, whole_episodes: bool = False) -> Rollout:
+        """With `whole_episodes`, any that is under way is dropped first."""
         num_envs = self._envs.num_envs
+        if whole_episodes:
+            self._restart(self._length > 0)
         noise = self._rng.standard_normal((steps, num_envs, policy.action_size), np.float32)
         actions = noise * np.exp(policy.log_std)
         observations = np.empty((steps + 1, num_envs, policy.observation_size), np.float32)
@@ -97,6 +100,9 @@ class Collector:
     def _stagger(self, steps: int) -> None:
         due = (self._steps_to_restart > 0) & (self._steps_to_restart <= steps)
         self._steps_to_restart -= steps
+        self._restart(due)
+
+    def _restart(self, due: np.ndarray) -> None:
         if due.any():
             self._observation[due] = self._envs.reset(options={"reset_mask": due})[0][due]
             self._return[due] = self._length[due] = 0

@@ -10,13 +10,13 @@ import numpy as np
 from filelock import FileLock, Timeout
 from pydantic import model_validator
 
-from taichi_softbody.agents.policy import Policy
+from taichi_softbody.agents.policy import FORMAT, Policy
 from taichi_softbody.agents.settings import Settings
 from taichi_softbody.agents.tensor_file import read_tensors, reporting_damage, write_tensors
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene.fields import Count, NonNegative, Positive, Section
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = FORMAT  # it is a policy file with more in it
 
 CHECKPOINT = "checkpoint.safetensors"
 POLICY = "policy.safetensors"
@@ -37,13 +37,12 @@ class Budget(Section):
         return self
 
 
-class Record(Section):
+class RunRecord(Section):
     """What a run is and how far it has come. Its policy file carries a copy."""
 
     scene: str
     scene_summary: dict[str, Any]
     env_options: dict[str, Any]
-    settings: Settings
     seed: int
     budget: Budget
     command: str
@@ -59,6 +58,12 @@ class Record(Section):
         return min(1.0, max(spent / limit for spent, limit in pairs if limit))
 
 
+class Record(RunRecord):
+    """That of a PPO run."""
+
+    settings: Settings
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     record: Record
@@ -70,7 +75,7 @@ class Checkpoint:
         header, tensors = self.policy.pack()
         header |= {"record": self.record.model_dump(mode="json"), "rng": self.rng.bit_generator.state}
         tensors |= {f"optimiser.{name}": array for name, array in self.optimiser.items()}
-        write_tensors(path, "checkpoint", CHECKPOINT_FORMAT, header, tensors)
+        write_tensors(path, "checkpoint", self.policy.format, header, tensors)
 
 
 def load_checkpoint(path: Path) -> Checkpoint:

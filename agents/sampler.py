@@ -20,6 +20,7 @@ class Traits:
     signature: Mapping[str, Any]
     observation_gains: np.ndarray
     action_groups: np.ndarray
+    wiring: tuple[np.ndarray, np.ndarray] | None = None  # of muscle groups
 
 
 class Sampler:
@@ -35,6 +36,7 @@ class Sampler:
             envs.signature,
             getattr(envs, "observation_gains", np.ones(flatdim(self._envs.single_observation_space))),
             getattr(envs, "action_groups", np.arange(flatdim(self._envs.single_action_space))),
+            getattr(envs, "wiring", None),
         )
 
     def sample(self, rng: np.random.Generator, policy: Policy, steps: int) -> tuple[Rollout, float]:
@@ -42,7 +44,7 @@ class Sampler:
         self._collector = self._collector or Collector(self._envs, rng, stagger_steps=self._stagger_steps)
         before = self._simulation_seconds()
         with self._libraries.limit(limits=1, user_api="blas"):  # idle BLAS threads spin and would slow the simulator
-            rollout = self._collector.collect(policy, steps)
+            rollout = self._collector.collect(policy, steps, whole_episodes=not policy.critic)
         return rollout, self._simulation_seconds() - before
 
     def close(self) -> None:

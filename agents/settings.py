@@ -2,19 +2,44 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator
 
+from taichi_softbody.agents.group_network import GroupKind
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene.fields import Count, Fraction, NonNegative, Number, Positive, Section
 
 
-class Settings(Section):
+class Tunable(Section):
+    """Any learner's settings."""
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with these keys changed."""
+        keys = list(type(self).model_fields)
+        for key in changes:
+            if key not in keys:
+                close = difflib.get_close_matches(key, keys, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(keys)}."
+                raise InputError(f"there is no setting {key!r}. {hint}")
+        try:
+            return self.model_validate(self.model_dump() | dict(changes))
+        except ValidationError as error:
+            first = error.errors()[0]
+            reason = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            if not first["loc"]:
+                raise InputError(f"the settings do not agree: {reason}.") from None
+            key = str(first["loc"][0])
+            raise InputError(f"the setting {key} cannot be {changes[key]!r}: {reason}.") from None
+
+
+class Settings(Tunable):
     num_envs: Annotated[Count, Field(le=65536)] = 64
     rollout_steps: Annotated[Count, Field(le=65536)] = 32  # per environment, between updates
     stagger_steps: Annotated[int, Field(ge=0, le=10**6, strict=True)] = 300
 
+    network: Literal["mlp", GroupKind] = "mlp"
+    critic: bool = True  # without, a rollout is one episode, and each step's advantage is that episode's
     hidden: tuple[Annotated[Count, Field(le=4096)], ...] = Field(default=(128, 128), max_length=16)
     initial_log_std: Annotated[Number, Field(ge=-10, le=2)] = -1.0
     final_log_std: Annotated[Number, Field(ge=-10, le=2)] | None = -1.8
@@ -45,21 +70,6 @@ class Settings(Section):
     def batch(self) -> int:
         return self.num_envs * self.rollout_steps
 
-    def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A checked copy with these keys changed."""
-        keys = list(type(self).model_fields)
-        for key in changes:
-            if key not in keys:
-                close = difflib.get_close_matches(key, keys, n=1)
-                hint = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(keys)}."
-                raise InputError(f"there is no setting {key!r}. {hint}")
-        try:
-            return self.model_validate(self.model_dump() | dict(changes))
-        except ValidationError as error:
-            first = error.errors()[0]
-            key, reason = str(first["loc"][0]), first["msg"].removeprefix("Value error, ").removeprefix("Input ")
-            raise InputError(f"the setting {key} cannot be {changes[key]!r}: {reason}.") from None
-
 
 PRESETS = {
     "default": Settings(),
@@ -79,6 +89,20 @@ PRESETS = {
         final_learning_rate_fraction=1.0,
         clip=0.2,
         bound_weight=0.0,
+        smoothness_weight=0.0,
+    ),
+    # Rojas et al. 2019, section 4: ten steps of Adam on each whole batch. The paper gives no sizes.
+    "rojas": Settings(
+        critic=False,
+        num_envs=128,
+        rollout_steps=64,
+        hidden=(64,),
+        initial_log_std=-0.7,
+        final_log_std=-1.5,
+        epochs=10,
+        minibatch=8192,
+        learning_rate=1e-3,
+        final_learning_rate_fraction=1.0,
         smoothness_weight=0.0,
     ),
 }

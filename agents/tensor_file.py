@@ -23,6 +23,16 @@ def write_tensors(
         scratch.write_bytes(data)
 
 
+def stored_kind(path: Path) -> str | None:
+    """What one of our files holds, or None for any other file."""
+    try:
+        with safe_open(path, framework="np") as file:
+            kind = (file.metadata() or {}).get("kind", "")
+    except (SafetensorError, OSError):
+        return None
+    return kind.removeprefix("taichi_softbody.") if kind.startswith("taichi_softbody.") else None
+
+
 def read_tensors(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and the tensors, all finite, of a file of this kind in a format no newer than `version`."""
     if not path.is_file():

@@ -1,14 +1,11 @@
 """A training run from start to end: begin or resume it, alternate rollouts with updates, and keep it safe on disk."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -18,49 +15,35 @@ from threadpoolctl import threadpool_limits
 from taichi_softbody.agents.cluster import Cluster, ClusterError
 from taichi_softbody.agents.cluster_sampler import ClusterSampler
 from taichi_softbody.agents.devices import find_device
+from taichi_softbody.agents.interrupts import holding_interrupt
 from taichi_softbody.agents.policy import Policy, load_policy
 from taichi_softbody.agents.ppo import Learner, untrained_policy
 from taichi_softbody.agents.progress import Watcher
-from taichi_softbody.agents.provenance import differences, scene_summary
+from taichi_softbody.agents.request import DEFAULT_BUDGET as DEFAULT_BUDGET
+from taichi_softbody.agents.request import Request as Request
+from taichi_softbody.agents.request import new_fields, resumed_fields
 from taichi_softbody.agents.run_directory import (
     CHECKPOINT,
     POLICY,
-    Budget,
     Checkpoint,
     Record,
     claiming,
     load_checkpoint,
 )
+from taichi_softbody.agents.run_directory import Budget as Budget
 from taichi_softbody.agents.sampler import Sampler, Traits
-from taichi_softbody.agents.scene_defaults import with_defaults
 from taichi_softbody.agents.settings import Settings, preset_settings
 from taichi_softbody.agents.tensor_file import reporting_damage
 from taichi_softbody.agents.training_log import TrainingLog
 from taichi_softbody.errors import InputError
 from taichi_softbody.solver.room import check_room
 
-DEFAULT_BUDGET = Budget(minutes=20)
 CURVE_SECONDS = 120.0  # drawing is too slow to do at every checkpoint
-INHERITED_SETTINGS = ("hidden", "observation_clip", "observation_gains", "group_gain")  # part of the policy itself
+# These are part of the policy itself.
+INHERITED_SETTINGS = ("network", "hidden", "observation_clip", "observation_gains", "group_gain")
 INHERITED_ROLLOUTS = 100  # the least that a loaded normalisation weighs, so that a new scene shifts it slowly
 ROLLOUT_COPIES = 4  # as collected, as normalised, and as shuffled
 MOST_LEARNER_THREADS = 4  # the networks are too small to share among more
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What the user asked for. Whatever is left out takes its default, or on resuming, its stored value."""
-
-    scene: str = ""  # its name
-    scene_data: Mapping[str, Any] = field(default_factory=dict)  # its JSON dump
-    env_options: Mapping[str, Any] = field(default_factory=dict)  # JSON-able keywords for the environment factory
-    budget: Budget | None = None
-    resume: bool = False
-    init: Path | None = None
-    seed: int | None = None
-    preset: str | None = None
-    changes: Mapping[str, Any] = field(default_factory=dict)  # to the preset's settings
-    command: str = ""
 
 
 def train(
@@ -91,7 +74,10 @@ def train(
             record = _new_record(request, parent)
             stack.enter_context(claiming(directory, resume=False))
 
-        batch = partial(make_envs, **record.env_options), record.settings.num_envs, record.settings.stagger_steps
+        settings = record.settings
+        horizon = {} if settings.critic else {"max_episode_steps": settings.rollout_steps}  # an episode to a rollout
+        stagger_steps = settings.stagger_steps * settings.critic
+        batch = partial(make_envs, **record.env_options, **horizon), settings.num_envs, stagger_steps
         sampler = ClusterSampler(cluster, *batch) if cluster else Sampler(*batch)
         stack.callback(sampler.close)
         stack.enter_context(_sharing_cores(threads))
@@ -120,57 +106,31 @@ def _check_rollout_fits(settings: Settings, policy: Policy) -> None:
 
 
 def _new_record(request: Request, parent: Policy | None) -> Record:
-    settings = preset_settings(request.preset or "default").changed(request.changes)
+    settings = preset_settings(request.preset or "default").changed(request.defaults).changed(request.changes)
     init = None
     if parent and request.init:
-        if not parent.critic:
-            raise InputError(f"{request.init} holds no critic, so it cannot be fine-tuned. Drop --init.")
+        if settings.critic and not parent.critic:
+            raise InputError(
+                f"{request.init} holds no critic, so it cannot be fine-tuned. Drop --init, or --set critic=0."
+            )
         inherited = {key: getattr(parent, key) for key in INHERITED_SETTINGS}
+        inherited["network"] = parent.network.kind if parent.network else "mlp"
+        inherited["hidden"] = parent.hidden or settings.hidden
         inherited["observation_gains"] = bool((parent.observation_gains != 1).any())
         for key, value in inherited.items():
             if key in request.changes and getattr(settings, key) != value:
                 raise InputError(f"{request.init} has {key} = {value}, which fine-tuning keeps. Drop --set {key}.")
         settings = settings.changed(inherited)
         init = {**parent.record, "file": Path(request.init).name}
-    return Record(
-        scene=request.scene,
-        scene_summary=scene_summary(request.scene_data),
-        env_options=dict(request.env_options),
-        settings=settings,
-        seed=request.seed or 0,
-        budget=request.budget or DEFAULT_BUDGET,
-        command=request.command,
-        init=init,
-    )
+    return Record(**new_fields(request), settings=settings, init=init)
 
 
 def _resumed_record(stored: Record, request: Request, directory: Path) -> Record:
-    scenes = stored.scene_summary, scene_summary(request.scene_data)
-    if changed := differences(*(scene_summary(with_defaults(scene)) for scene in scenes)):
-        raise InputError(
-            f"{directory} was trained on a different scene ({stored.scene}): {changed}. Give that scene, "
-            f"or start a new run from this one with --init {directory / POLICY}."
-        )
     settings = preset_settings(request.preset) if request.preset else stored.settings
     if stored.init:
         settings = settings.changed(stored.settings.model_dump(include=set(INHERITED_SETTINGS)))
-    init = (stored.init or {}).get("file")
-    before = {**stored.settings.model_dump(), **stored.env_options, "seed": stored.seed, "init": init}
-    asked = {
-        **before,
-        **settings.changed(request.changes).model_dump(),
-        **request.env_options,
-        "seed": stored.seed if request.seed is None else request.seed,
-        "init": Path(request.init).name if request.init else init,
-    }
-    if changed := differences(before, asked):
-        raise InputError(
-            f"{directory} resumes with its stored settings, but {changed}. Drop those options, "
-            f"or start a new run from this one with --init {directory / POLICY}."
-        )
-    return stored.model_copy(
-        update={"budget": request.budget or stored.budget, "resumed_with": (*stored.resumed_with, request.command)}
-    )
+    both = stored.settings.model_dump(), settings.changed(request.changes).model_dump()
+    return stored.model_copy(update=resumed_fields(stored, request, directory, both))
 
 
 def _new_learner(
@@ -180,12 +140,13 @@ def _new_learner(
     rng = np.random.default_rng(record.seed)
     if parent is None:
         gains = traits.observation_gains if settings.observation_gains else np.ones_like(traits.observation_gains)
-        policy = untrained_policy(gains, traits.action_groups, traits.signature, settings, rng)
+        policy = untrained_policy(gains, traits.action_groups, traits.signature, settings, rng, traits.wiring)
         return Learner(policy, settings, rng, device)
     parent.check_fits(traits.signature)
     count = parent.observations.count and max(parent.observations.count, INHERITED_ROLLOUTS * settings.batch)
     log_std = parent.log_std if keep_std else np.full_like(parent.log_std, settings.initial_log_std)
     policy = replace(parent, observations=replace(parent.observations, count=count), log_std=log_std)
+    policy = policy if settings.critic else replace(policy, critic=())
     return Learner(policy, settings, rng, device)
 
 
@@ -214,7 +175,7 @@ class _Run:
             clock = saved = drawn = time.perf_counter()
             while self.record.progress < 1:
                 rollout, simulated = sampler.sample(self.learner.rng, self.learner.policy, settings.rollout_steps)
-                with _holding_interrupt():
+                with holding_interrupt():
                     statistics = self.learner.update(rollout, self.record.progress)
                     seconds = time.perf_counter() - clock
                     clock += seconds
@@ -244,7 +205,7 @@ class _Run:
         self._finish(log)
 
     def _finish(self, log: TrainingLog) -> None:
-        with _holding_interrupt():
+        with holding_interrupt():
             log.sync()
             self.save()
             log.draw(self.record.scene)
@@ -260,19 +221,3 @@ def _sharing_cores(threads: int | None) -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(before)
-
-
-@contextmanager
-def _holding_interrupt() -> Iterator[None]:
-    """Delay Ctrl-C to the end of the block, so that half an update is never saved."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held = []
-    previous = signal.signal(signal.SIGINT, lambda number, frame: held.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if held:
-        signal.raise_signal(signal.SIGINT)

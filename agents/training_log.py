@@ -22,8 +22,9 @@ CURVES = {
 class TrainingLog:
     """Opens at `steps`, dropping whatever a killed run logged after its last checkpoint."""
 
-    def __init__(self, directory: Path, steps: int) -> None:
-        self._directory = directory
+    def __init__(self, directory: Path, steps: int, curves: Mapping[str, str] = CURVES) -> None:
+        """`curves` has up to four columns to draw, each with its label."""
+        self._directory, self._curves = directory, curves
         path = directory / "log.csv"
         self._columns, self._rows = _read_up_to(path, steps)
         with replacing(path) as scratch:
@@ -60,7 +61,7 @@ class TrainingLog:
         figure = Figure(figsize=(9, 6))
         figure.subplots_adjust(left=0.09, right=0.97, bottom=0.09, top=0.92, wspace=0.25, hspace=0.25)
         figure.suptitle(title, parse_math=False)
-        for index, (name, label) in enumerate(CURVES.items()):
+        for index, (name, label) in enumerate(self._curves.items()):
             points = np.array([(row["steps"] / 1000, row.get(name, math.nan)) for row in self._rows]).reshape(-1, 2)
             axes = figure.add_subplot(2, 2, index + 1, xlabel="thousands of steps", ylabel=label)
             axes.plot(*points[np.isfinite(points[:, 1])].T, marker=".", markersize=3, linewidth=1)

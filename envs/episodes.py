@@ -1,12 +1,12 @@
-"""A batch of episodes of a scene's task. The Gymnasium environments and the viewer's player all drive this."""
+"""Episodes of SoftCon's tasks, in which a creature with nerve cords follows a target velocity."""
 
-import time
-import warnings
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from taichi_softbody.envs.batch import EpisodeBatch
+from taichi_softbody.envs.batch import Transition as Transition
 from taichi_softbody.envs.escape import Escape
 from taichi_softbody.envs.grasp import Grasp
 from taichi_softbody.envs.path import FollowPath
@@ -16,7 +16,7 @@ from taichi_softbody.envs.swim import Swim
 from taichi_softbody.envs.task import Progress, PropTask, Task, random_direction
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.simulation import DivergenceWarning, Simulation, State
+from taichi_softbody.simulation import Simulation, State
 
 TASKS: dict[str, Any] = {"swim": Swim, "escape": Escape, "path": FollowPath, "grasp": Grasp}
 START_TRIES = 200  # at a pose that is clear of the props
@@ -38,49 +38,19 @@ class _Moment:
     recent: np.ndarray
 
 
-class Transition(NamedTuple):
-    reward: np.ndarray
-    terminated: np.ndarray
-    truncated: np.ndarray
-    info: dict[str, np.ndarray]
-
-
-class Episodes:
-    """Outside training, an environment's episode depends on its own generator in `rngs` and on nothing else."""
-
+class Episodes(EpisodeBatch):
     def __init__(self, simulation: Simulation, *, training: bool = False) -> None:
         model, scene, count = simulation.model, simulation.scene, simulation.num_envs
-        if scene.task is None:
-            raise scene_error(scene, (), "the scene has no task: add one, such as `task: {kind: swim}`")
+        super().__init__(simulation, training=training)
         if not model.cords:
             raise scene_error(scene, ("creature", "muscles"), "a task needs a creature with nerves: add some cords")
-        self.sim, self.settings, self.training = simulation, scene.task, training
-        self.nerves, self.senses = simulation.make_nerves(), Senses(model)
-        self.task: Task = TASKS[scene.task.kind](model, count, scene.task)
-        self.rngs = [np.random.default_rng() for _ in range(count)]
-        self.limit = max(2, round(scene.task.seconds / simulation.dt))
-        self.steps = np.zeros(count, int)
-        self.ordered = np.full((count, 3), np.nan)  # where finite, a target velocity in place of the task's
-        self.simulation_seconds = 0.0
-        self._recent = np.zeros((count, max(1, round(scene.task.averaging / simulation.dt)), 3))  # oldest first
+        self.senses = Senses(model)
+        self.task: Task = TASKS[self.settings.kind](model, count, self.settings)
+        self._recent = np.zeros((count, max(1, round(self.settings.averaging / simulation.dt)), 3))  # oldest first
         self._late_travel, self._late_progress = np.zeros((count, 3)), np.zeros(count)
         self._shoves, self._shove_steps = np.zeros((count, 3)), np.zeros(count, int)
         self._pool: list[_Moment] = []
         self.motion = self._measure()
-
-    @property
-    def signature(self) -> dict[str, Any]:
-        """What must be the same in the scene that a policy was trained on."""
-        model = self.sim.model
-        return {
-            "body": self.sim.scene.creature.body.shape,
-            "vertices": len(model.vertices),
-            "cords": len(model.cords),
-            "excitation model": self.nerves.settings.model,
-            "control rate": self.sim.settings.control_rate,
-            "observation size": self.observe().shape[1],
-            "action size": self.nerves.num_actions,
-        }
 
     @property
     def targets(self) -> np.ndarray:
@@ -120,7 +90,10 @@ class Episodes:
 
     def step(self, actions: np.ndarray) -> Transition:
         before, targets, length = self.motion.centre, self.targets, self.task.length
-        diverged = self._simulate(self.nerves.step(actions))
+        activation, shoves = self.nerves.step(actions), self._shoves * (self.steps == self._shove_steps)[:, None]
+        if shoves.any():
+            self.sim.push(shoves[:, None])
+        diverged = self._simulate(activation)
         self.steps += 1
         self.motion = self._measure()
         travel = np.where(diverged[:, None], 0, self.motion.centre - before)
@@ -173,20 +146,6 @@ class Episodes:
             if not len(crossing_pairs(skins, pose[self.sim.model.surface])):
                 return pose
         raise scene_error(self.sim.scene, ("props",), "the task starts the creature across a prop: move the prop away")
-
-    def _simulate(self, activation: np.ndarray) -> np.ndarray:
-        """Gives which environments diverged. They are put back at rest, so that their observations stay finite."""
-        shoves = self._shoves * (self.steps == self._shove_steps)[:, None]
-        if shoves.any():
-            self.sim.push(shoves[:, None])
-        started = time.perf_counter()
-        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):  # info reports it
-            self.sim.step(activation)
-        self.simulation_seconds += time.perf_counter() - started
-        diverged = self.sim.diverged
-        if diverged.any():
-            self.sim.reset(diverged)
-        return diverged
 
     def _plan_shove(self, env: int, rng: np.random.Generator) -> None:
         speed = self.settings.shove

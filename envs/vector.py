@@ -10,8 +10,9 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from taichi_softbody.envs.episodes import Episodes
+from taichi_softbody.envs.kinds import make_episodes
 from taichi_softbody.errors import InputError
+from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.scene import Scene, load_scene
 from taichi_softbody.simulation import Simulation
 
@@ -22,7 +23,7 @@ OBSERVATION_BOUND = 1e3  # far beyond any real value
 class SoftBodyVectorEnv(VectorEnv):
     """`scene` is a Scene, a file or the name of a shipped scene.
 
-    `training` starts most episodes from states met in earlier ones, and shoves some. `max_episode_steps` replaces the
+    `training` starts many episodes from states met in earlier ones, and shoves some. `max_episode_steps` replaces the
     task's time limit. The remaining options are those of Simulation.
     """
 
@@ -46,13 +47,14 @@ class SoftBodyVectorEnv(VectorEnv):
             raise InputError(f"there is no render mode {render_mode!r}: use 'rgb_array' or None")
         scene = scene if isinstance(scene, Scene) else load_scene(scene)
         simulation = Simulation(scene, num_envs, arch=arch, solver=solver, iterations=iterations, threads=threads)
-        self.episodes = Episodes(simulation, training=training)
+        self.episodes = make_episodes(simulation, training=training)
         self.episodes.limit = max_episode_steps or self.episodes.limit
         self.num_envs, self.render_mode = simulation.num_envs, render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode, "render_fps": round(1 / simulation.dt)}
         self.signature, self.observation_gains = self.episodes.signature, self.episodes.observation_gains
         self.action_groups = self.episodes.nerves.action_groups
+        self.wiring = getattr(self.episodes.nerves, "wiring", None)  # of muscle groups
         self.single_observation_space = Box(
             -OBSERVATION_BOUND, OBSERVATION_BOUND, (self.signature["observation size"],)
         )
@@ -116,10 +118,11 @@ class SoftBodyVectorEnv(VectorEnv):
 
         episodes, model = self.episodes, self.episodes.sim.model
         self._snapshots = self._snapshots or Snapshots(model)
-        arrows = zip(episodes.targets, episodes.average_velocity, strict=True)
-        views = zip(
-            episodes.motion.positions, episodes.nerves.activation, arrows, episodes.sim.prop_positions, strict=True
-        )
+        pairs = [
+            [None] * self.num_envs if rows is None else rows for rows in (episodes.targets, episodes.average_velocity)
+        ]
+        positions, arrows = in_space(episodes.sim.positions), zip(*pairs, strict=True)
+        views = zip(positions, episodes.nerves.activation, arrows, episodes.sim.prop_positions, strict=True)
         return tuple(
             self._snapshots.draw(x, model.vertex_activation(levels), arrows=pair, prop_positions=props)
             for x, levels, pair, props in views

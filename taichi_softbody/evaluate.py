@@ -34,15 +34,15 @@ def _parser() -> argparse.ArgumentParser:
 
 def _evaluate(args: argparse.Namespace) -> None:
     # Imported here so that --help does not wait for Taichi.
+    from taichi_softbody.agents.controllers import scene_controller
     from taichi_softbody.agents.evaluation import evaluate
-    from taichi_softbody.agents.policy import load_policy
     from taichi_softbody.envs import SoftBodyVectorEnv
     from taichi_softbody.scene import load_scene
     from taichi_softbody.scene.problems import scene_name
 
     scene = load_scene(args.scene)
     path = None if args.no_policy else args.policy or scene.controller.policy
-    policy = load_policy(path) if path else None
+    scene, controller = (scene, None) if args.no_policy else scene_controller(scene, path)
     envs = SoftBodyVectorEnv(
         scene,
         min(args.episodes, LARGEST_BATCH),
@@ -52,9 +52,7 @@ def _evaluate(args: argparse.Namespace) -> None:
         threads=args.threads,
     )
     with closing(envs):
-        if policy:
-            policy.check_fits(envs.signature)
-        scores = evaluate(envs, policy, args.episodes, args.seed)
+        scores = evaluate(envs, controller.driver(envs.episodes) if controller else None, args.episodes, args.seed)
     report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
     print(json.dumps(report, indent=2) if args.json else _table(report))
 

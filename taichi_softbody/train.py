@@ -1,17 +1,24 @@
-"""Learn a controller for a scene with PPO."""
+"""Learn a controller for a scene, with PPO or a search."""
 
 import argparse
+import importlib
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from taichi_softbody.command import exit_status, positive_float, positive_int, seed_int
 from taichi_softbody.errors import InputError
 
+if TYPE_CHECKING:
+    from taichi_softbody.agents.request import Request
+    from taichi_softbody.scene import Scene
+
 PROGRAM = "python -m taichi_softbody.train"
+# The module whose METHODS holds each. It is imported only if it is used.
+SEARCHES = {"genetic": "taichi_softbody.agents.genetic"}
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -20,10 +27,12 @@ def _setting(text: str) -> tuple[str, Any]:
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE, as in gamma=0.99 or hidden=256,128")
     if value.lower() == "none":
         return key, None
+    if value.isidentifier():
+        return key, value
     try:
         return key, json.loads(value) if value.startswith("[") else _numbers(value)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{value!r} is not a number, numbers with commas between, or none") from None
+        raise argparse.ArgumentTypeError(f"{value!r} is not a number, numbers with commas between, or a word") from None
 
 
 def _numbers(text: str) -> float | list[float]:
@@ -41,7 +50,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--resume", action="store_true", help="carry on the run in DIR; --minutes or --steps gives it a new total")
     add("--init", metavar="FILE", type=Path, help="fine-tune this policy")
     add("--seed", metavar="N", type=seed_int, help="default: 0")
-    add("--preset", metavar="NAME", help="the settings to start from: default or paper")
+    add("--method", choices=("ppo", *SEARCHES), help="the learner (default: the scene's, or else ppo)")
+    add(
+        "--preset",
+        metavar="NAME",
+        help="PPO's settings, in place of the scene's: default, paper or rojas",
+    )
     add("--set", metavar="KEY=VALUE", type=_setting, nargs="+", action="extend", default=[], help="change settings")
     add("--threads", metavar="N", type=positive_int, help="default: every core, or with --ray, 1 for each actor")
     add("--arch", default="cpu", help="where the simulator runs (default: cpu)")
@@ -49,16 +63,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--device", default="cpu", help="the torch device on which the learner runs (default: cpu)")
     add("--ray", metavar="ADDRESS", help="simulate on this Ray cluster: its head's HOST:PORT, or auto")
     add("--actors", metavar="N", type=positive_int, help="with --ray (default: up to one per 16 environments and CPU)")
-    # Before --ray and --actors, argparse took these as short for --resume and --arch.
+    # Short for --resume, --arch and --minutes, which later options would make ambiguous.
     add("--r", dest="resume", action="store_true", help=argparse.SUPPRESS)
     add("--a", dest="arch", default=argparse.SUPPRESS, help=argparse.SUPPRESS)
+    add("--m", dest="minutes", type=positive_float, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     return parser
 
 
 def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     # Imported here so that --help and a mistyped scene do not wait for torch and Taichi.
     from taichi_softbody.agents.cluster import Cluster
-    from taichi_softbody.scene import load_scene
+    from taichi_softbody.scene import Training, load_scene
     from taichi_softbody.scene.problems import scene_name
 
     scene = load_scene(args.scene)
@@ -68,22 +83,13 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     elif args.actors:
         raise InputError("--actors counts the actors on a Ray cluster. Add --ray ADDRESS, or drop it.")
 
-    from gymnasium.vector import AutoresetMode
-
     from taichi_softbody.agents.progress import showing_progress
     from taichi_softbody.agents.provenance import portable_command
-    from taichi_softbody.agents.run_directory import CHECKPOINT, Budget
-    from taichi_softbody.agents.training import Request, train
-    from taichi_softbody.envs import SoftBodyVectorEnv
+    from taichi_softbody.agents.request import Request
+    from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, Budget
 
-    make_envs = partial(
-        SoftBodyVectorEnv,
-        scene,
-        autoreset_mode=AutoresetMode.SAME_STEP,
-        training=True,
-        arch=args.arch,
-        threads=cluster.cpus if cluster else args.threads,
-    )
+    method = _method(args, scene)
+    own = scene.training if method == scene.training.method and not (args.preset or args.resume) else Training()
     request = Request(
         scene=scene_name(scene),
         scene_data=scene.model_dump(mode="json"),
@@ -92,22 +98,61 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
         resume=args.resume,
         init=args.init,
         seed=args.seed,
-        preset=args.preset,
+        preset=args.preset or own.preset,
+        defaults=own.settings,
         changes=dict(args.set),
         command=portable_command([*PROGRAM.split(), *words]),
     )
+    options = {"arch": args.arch, "threads": cluster.cpus if cluster else args.threads}
     print(f"{'Resuming' if args.resume else 'Training'} {request.scene} in {args.out}", flush=True)
     try:
         with showing_progress() as watcher:
-            policy = train(
-                make_envs, args.out, request, threads=args.threads, watcher=watcher, device=args.device, cluster=cluster
-            )
+            if method == "ppo":
+                record = _learn(scene, request, args, options, watcher=watcher, cluster=cluster)
+            else:
+                from taichi_softbody.agents.search import run_search
+
+                search = importlib.import_module(SEARCHES[method]).METHODS[method]
+                record = run_search(
+                    search, scene, args.out, request, watcher=watcher, cluster=cluster, **options
+                ).model_dump()
     except KeyboardInterrupt:
         if (args.out / CHECKPOINT).exists():
             print(f"The run is saved in {args.out}. Add --resume to carry on.")
         raise
-    print(f"The budget is spent: {policy.record['steps']:,} steps in {policy.record['minutes']:.1f} minutes.")
-    print(f"The policy is {policy.source}. To train it further, give --resume a larger --minutes or --steps.")
+    print(f"The budget is spent: {record['steps']:,} steps in {record['minutes']:.1f} minutes.")
+    print(f"The policy is {args.out / POLICY}. To train it further, give --resume a larger --minutes or --steps.")
+
+
+def _method(args: argparse.Namespace, scene: "Scene") -> str:
+    """That of the run being resumed, or the one asked for, or else the scene's."""
+    from taichi_softbody.agents.run_directory import CHECKPOINT
+    from taichi_softbody.agents.tensor_file import stored_kind
+
+    kind = stored_kind(args.out / CHECKPOINT) if args.resume else None
+    if kind is None:
+        method = args.method or ("ppo" if args.preset else scene.training.method)
+    else:
+        from taichi_softbody.agents.search import KIND, stored_method
+
+        method = stored_method(args.out) if kind == KIND else "ppo"
+        if method not in ("ppo", *SEARCHES) or args.method not in (None, method):
+            raise InputError(f"{args.out} was trained with {method}. Drop --method, or choose another --out.")
+    if method != "ppo" and args.device != "cpu":
+        raise InputError(f"--device is for PPO's networks, and {method} has none. Drop it.")
+    return method
+
+
+def _learn(
+    scene: "Scene", request: "Request", args: argparse.Namespace, options: dict[str, Any], **more: Any
+) -> Mapping[str, Any]:
+    from gymnasium.vector import AutoresetMode
+
+    from taichi_softbody.agents.training import train
+    from taichi_softbody.envs import SoftBodyVectorEnv
+
+    make_envs = partial(SoftBodyVectorEnv, scene, autoreset_mode=AutoresetMode.SAME_STEP, training=True, **options)
+    return train(make_envs, args.out, request, threads=args.threads, device=args.device, **more).record
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,14 @@
+"""Which class runs each kind of task."""
+
+from taichi_softbody.envs.batch import EpisodeBatch
+from taichi_softbody.envs.episodes import Episodes
+from taichi_softbody.envs.land import Jumping, Walking
+from taichi_softbody.simulation import Simulation
+
+# Any other kind is one of SoftCon's.
+FAMILIES: dict[str, type[EpisodeBatch]] = {"walk": Walking, "jump": Jumping}
+
+
+def make_episodes(simulation: Simulation, *, training: bool = False) -> EpisodeBatch:
+    task = simulation.scene.task
+    return FAMILIES.get(task.kind if task else "", Episodes)(simulation, training=training)

@@ -1,0 +1,19 @@
+format: 1
+description: A planar worm of masses and springs crawls, with a small controller in each muscle group.
+
+creature:
+  body:
+    shape: planar_mesh
+    file: creatures/worm.obj
+    groups: creatures/worm_groups.obj
+    stiffness: 4000
+    damping: 10
+  colour: [0.86, 0.55, 0.52]
+
+nerves: {model: groups}
+ground: {friction: 0.8}
+solver: {substeps: 4, iterations: 6, damping: 1}
+task: {kind: walk, speed: 0.3, reward: distance}
+
+training: {method: genetic}
+camera: {distance: 1.6, azimuth: 0, elevation: 4}
