@@ -79,9 +79,10 @@ class Arena:
         playing, results = np.ones(len(parameters), bool), np.zeros((len(parameters), 4))
         episodes.reset(playing)
         assert policy.network
+        networks = policy.network.matrices(parameters)
         for step in range(episodes.limit):
             if step % episodes.settings.refresh == 0:  # in between, the readings are the same
-                actions = policy.network.outputs(parameters, policy.normalise(episodes.observe()))
+                actions = networks.outputs(policy.normalise(episodes.observe()))
             reward, terminated, _, info = episodes.step(actions)
             results[:, RETURN] += reward * playing
             playing &= ~terminated

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -15,6 +15,27 @@ LATENT = 8
 
 GroupKind = Literal["global", "distributed", "communicating"]
 NO_GROUPS = "this creature has no muscle groups. Use a scene with `nerves: {model: groups}`, such as worm_walk."
+
+
+class Matrices(NamedTuple):
+    """A network as dense layers, with zeros where it has no link. There may be one for each observation."""
+
+    sense: Any
+    rest: Any
+    act: Any
+    answer: Any
+    tone: Any
+
+    def outputs(self, observations: Any) -> Any:
+        """`observations` is (..., 2 springs), normalised. Each row has its own product, so batches round alike."""
+        rows, springs = observations[..., None, :], self.sense.shape[-2]
+        total = self._latent(rows[..., :springs]) @ self.act + self.tone
+        if self.answer is not None:
+            total = total + self._latent(rows[..., springs:]) @ self.answer
+        return total[..., 0, :] / math.sqrt(LATENT)
+
+    def _latent(self, readings: Any) -> Any:
+        return (readings @ self.sense + self.rest).clip(min=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,28 +71,38 @@ class GroupNetwork:
         return sum(map(math.prod, self.shapes.values()))
 
     @cached_property
-    def _constants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Who sees which spring, and the hearer and speaker of each link. Sums are scaled to keep their variance."""
-        groups = np.eye(len(self.neighbours), dtype=np.float32)
-        sees = np.ones((1, len(self.owners)), np.float32) if self.kind == "global" else groups[:, self.owners]
-        hearers, speakers = np.nonzero(self.neighbours)
-        sees, hears = (sums / np.sqrt(sums.sum(axis=1, keepdims=True).clip(1)) for sums in (sees, groups[:, hearers]))
-        return sees, hears, groups[speakers]
+    def _constants(self) -> tuple[np.ndarray, ...]:
+        """Which latent state sees which spring, and feeds which group; and each link's hearer and speaker.
 
-    def outputs(self, parameters: Any, observations: Any, convert: Callable[[np.ndarray], Any] = np.asarray) -> Any:
-        """`parameters` is (size,) or (n, size), and `observations` is (n, 2 springs), normalised."""
-        (sees, hears, speaks), springs = map(convert, self._constants), len(self.owners)
+        Sums are scaled to keep their variance.
+        """
+        groups = np.eye(len(self.neighbours), dtype=np.float32)
+        feeds = np.ones_like(groups[:1]) if self.kind == "global" else groups
+        hearers, speakers = np.nonzero(self.neighbours)
+        sees, hears = (
+            sums / np.sqrt(sums.sum(axis=1, keepdims=True).clip(1))
+            for sums in (feeds[:, self.owners], groups[:, hearers])
+        )
+        return sees.T, feeds, hears.T, groups[:, speakers]
+
+    def matrices(self, parameters: Any, convert: Callable[[np.ndarray], Any] = np.asarray) -> Matrices:
+        """From `parameters`, (size,) or (n, size)."""
+        (sees, feeds, hears, speaks), lead = map(convert, self._constants), parameters.shape[:-1]
         own, start = {}, 0
         for name, shape in self.shapes.items():
-            own[name] = parameters[..., start : start + math.prod(shape)].reshape(*parameters.shape[:-1], *shape)
+            own[name] = parameters[..., start : start + math.prod(shape)].reshape(*lead, *shape)
             start += math.prod(shape)
 
-        def latent(readings: Any) -> Any:
-            x = sees @ (readings[..., None] * own["sense"]) + own["rest"]
-            return x * (x > 0)
+        def to_groups(links: Any, weights: Any) -> Any:
+            blocks = links[..., :, None, :, None] * weights.swapaxes(-3, -2)[..., None, :, :, :]
+            return blocks.reshape(*lead, LATENT * len(feeds), -1)
 
-        total = (latent(observations[..., :springs])[..., None] * own["act"]).sum(-2)
+        answer = None
         if self.kind == "communicating":  # eq. 7, over the neighbours' previous latent states
-            heard = hears @ (own["trust"][..., None] * (speaks @ latent(observations[..., springs:])))
-            total = total + (heard[..., None] * own["answer"]).sum(-2)
-        return ((total + own["tone"]) / math.sqrt(LATENT)).reshape(*total.shape[:-2], -1)
+            answer = to_groups(speaks @ (own["trust"][..., None] * hears), own["answer"])
+        sense = (sees[:, :, None] * own["sense"][..., None, :]).reshape(*lead, len(sees), -1)
+        rest, tone = (own[name].reshape(*lead, 1, -1) for name in ("rest", "tone"))
+        return Matrices(sense, rest, to_groups(feeds, own["act"]), answer, tone)
+
+    def outputs(self, parameters: Any, observations: Any, convert: Callable[[np.ndarray], Any] = np.asarray) -> Any:
+        return self.matrices(parameters, convert).outputs(observations)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from taichi_softbody.agents.group_network import GroupNetwork
+from taichi_softbody.agents.group_network import GroupNetwork, Matrices
 from taichi_softbody.agents.moments import Moments
 from taichi_softbody.agents.provenance import differences
 from taichi_softbody.agents.tensor_file import read_tensors, reporting_damage, write_tensors
@@ -104,6 +104,11 @@ class Policy:
         _, group, sizes = np.unique(self.action_groups, return_inverse=True, return_counts=True)
         return np.argsort(group, kind="stable"), sizes.cumsum() - sizes, sizes.astype(np.float32), group
 
+    @cached_property
+    def _matrices(self) -> Matrices:
+        assert self.network
+        return self.network.matrices(self.parameters)
+
     def normalise(self, observations: np.ndarray) -> np.ndarray:
         clip = self.observation_clip
         return np.clip(self.observations.normalise(observations), -clip, clip) * self.observation_gains
@@ -115,7 +120,7 @@ class Policy:
                 f"not an array of shape {np.shape(observations)}."
             )
         if self.network:
-            return self.network.outputs(self.parameters, self.normalise(observations))
+            return self._matrices.outputs(self.normalise(observations))
         # One product per row. A single matrix product would round differently for each size of batch.
         x = self.normalise(observations)[..., None, :]
         for weight, bias in self.actor[:-1]:

@@ -60,6 +60,7 @@ def train(
     """Train in `make_envs(num_envs, **env_options)`, which must reset on the same step, and give the final policy.
 
     The learner runs on `device`. With a `cluster`, `make_envs` is pickled and called in each of its actors.
+    Without a critic it is also given `max_episode_steps`, the length of a rollout.
     """
     directory, device = Path(directory), find_device(device)
     with ExitStack() as stack:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taichi_softbody import NervousSystem, Scene, Simulation, load_scene
+from taichi_softbody import Scene, Simulation, load_scene
 from taichi_softbody.scene import Modulation
 
 # A blow-up need not be non-finite: water holds a thrashing body at a finite speed. The tip of a whipping arm reaches
@@ -29,7 +29,7 @@ def soak(scene: Scene, steps: int, num_envs: int = 64, seed: int = 0) -> Report:
     """Environments hold each action for 1, 3, 10 or 30 steps, and half of them use only the extremes, -1 and 1."""
     scene = scene.model_copy(update={"nerves": scene.nerves.model_copy(update=HARSHEST)})
     sim, rng = Simulation(scene, num_envs), np.random.default_rng(seed)
-    nerves = NervousSystem(sim.model, num_envs)
+    nerves = sim.make_nerves()
     holds, extreme = np.resize([1, 3, 10, 30], num_envs), np.resize(np.repeat([False, True], 4), num_envs)
     first, second = sim.model.surface[:, :2].T
     rest = np.linalg.norm(sim.model.vertices[first] - sim.model.vertices[second], axis=-1)

@@ -188,7 +188,7 @@ class Simulation:
         envs = self._selected(mask)
         shape = (len(envs), self.num_vertices, self.dim)
         x = _checked("positions", self.model.vertices[:, : self.dim] if positions is None else positions, shape)
-        v, shape = _checked("velocities", velocities, shape), (len(envs), *self._rest_props.shape)
+        v, shape = _checked("velocities", velocities, shape), (len(envs), len(self._rest_props), self.dim)
         prop_x = _checked("prop_positions", self._rest_props if prop_positions is None else prop_positions, shape)
         prop_v = _checked("prop_velocities", prop_velocities, shape)
         self._restore(envs, (x, prop_x), (v, prop_v), 0, dict.fromkeys(_CACHES, 0))

@@ -1,5 +1,7 @@
 """A planar biped, seen from its right: a trunk with a raised head and a tail, on a hind leg and a fore leg."""
 
+from typing import Any
+
 import numpy as np
 
 from taichi_softbody.geometry.body import Body
@@ -10,6 +12,7 @@ THICKNESS = 0.1  # in body lengths
 MUSCLE_STIFFNESS = 1.0e4  # in N/m, for a body 1 m long
 MUSCLE_DAMPING = 4.0e-3  # times the stiffness, in s
 CONTRACTED = 0.45
+TRUNK_FIRMNESS = 4.0  # or the head would flop at each stride
 
 # In body lengths.
 _TRUNK = {
@@ -36,7 +39,7 @@ def make_biped(length: float = 1.0, strength: float = 1.0) -> Body:
     number |= {short: number[name] for short, name in _SHORT.items()}
     points = np.array(list(_TRUNK.values()))
     triangles = [[number[name] for name in corners.split()] for corners in _TRUNK_TRIANGLES.split(";")]
-    muscles = []
+    muscles, trunk = [], len(triangles)
     for hip in [number["h0"], number["h1"]], [number["f0"], number["f1"]]:
         rows = np.vstack([hip, len(points) + np.arange(6).reshape(3, 2)]).tolist()
         points = np.vstack([points, _LEG.reshape(-1, 2) + np.array([points[hip, 0].mean(), 0])])
@@ -54,6 +57,6 @@ def make_biped(length: float = 1.0, strength: float = 1.0) -> Body:
         contracted=CONTRACTED,
     )
     frame = number["centre"], number["shoulder"]
-    return planar_body(
-        points * length, np.array(triangles), THICKNESS * length, frame=frame, springs=springs, eyes=(number["eye"],)
-    )
+    firmness = np.where(np.arange(len(triangles)) < trunk, TRUNK_FIRMNESS, 1.0)
+    parts: dict[str, Any] = {"springs": springs, "firmness": firmness, "eyes": (number["eye"],)}
+    return planar_body(points * length, np.array(triangles), THICKNESS * length, frame=frame, **parts)

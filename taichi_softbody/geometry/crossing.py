@@ -11,18 +11,25 @@ def crossing_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     Triangles that lie in one plane do not count.
     """
     first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
-    low, high = first.min(axis=1), first.max(axis=1)
-    their_low, their_high = second.min(axis=1), second.max(axis=1)
-    near = np.flatnonzero(((their_low <= high.max(axis=0)) & (their_high >= low.min(axis=0))).all(axis=1))
+    (low, high), (their_low, their_high) = _boxes(first), _boxes(second)
+    near = np.flatnonzero(
+        ((their_low <= high.max(axis=1)[:, None]) & (their_high >= low.min(axis=1)[:, None])).all(axis=0)
+    )
     found = []
     for chunk in np.array_split(near, 1 + len(near) * len(first) // _PAIRS_AT_ONCE):
-        overlap = np.ones((len(first), len(chunk)), bool)
+        overlap = np.ones((len(chunk), len(first)), bool)
         for axis in range(3):
-            overlap &= (low[:, None, axis] <= their_high[chunk, axis]) & (high[:, None, axis] >= their_low[chunk, axis])
-        i, j = np.nonzero(overlap)
+            overlap &= (low[axis] <= their_high[axis, chunk, None]) & (high[axis] >= their_low[axis, chunk, None])
+        i, j = np.divmod(np.flatnonzero(overlap.T), max(len(chunk), 1))
         j = chunk[j]
         found.append(np.column_stack([i, j])[_pierces(first[i], second[j]) | _pierces(second[j], first[i])])
     return np.concatenate(found)
+
+
+def _boxes(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest corners, each (3, f): NumPy is slow along short axes."""
+    corners = np.ascontiguousarray(triangles.transpose(1, 2, 0))
+    return corners.min(axis=0), corners.max(axis=0)
 
 
 def _pierces(a: np.ndarray, b: np.ndarray) -> np.ndarray:
