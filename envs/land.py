@@ -17,7 +17,8 @@ ROUGH_STARTS = 20.0  # body lengths of uneven ground, over which the starts are 
 # In training only. Speeds are in body lengths per second.
 CARRIED_SHARE = 0.6  # of episodes go on from where the last one ended, if the creature is upright
 UPRIGHT = 0.7  # the cosine of its tilt
-FASTEST_START = 1.0  # forwards, for the others
+FASTEST_START = 1.2  # forwards, for the others
+TENSE_SHARE = 0.7  # of those start with their muscles at random levels
 SHOVED_SHARE = 0.5  # of episodes get a shove, if the task has none of its own
 HARDEST_SHOVE = 1.2
 
@@ -61,6 +62,9 @@ class LandEpisodes(EpisodeBatch):
         velocities = np.outer(speed[~carried] * self.training * FASTEST_START * self.length, [1, 0])[:, None]
         self.sim.reset(fresh, positions=self._poses(place[~carried], drop[~carried]), velocities=velocities)
         self.nerves.reset(fresh)
+        for env in envs[~carried].tolist() if self.training else ():  # as another policy might have left the muscles
+            if self.rngs[env].random() < TENSE_SHARE:
+                self.nerves.set_state(env, (np.zeros(()), self.rngs[env].random(self.sim.num_actuators)))
         self._plan_shoves(envs, draws[:, 4:].reshape(len(envs), self.settings.shoves, 4))
         self.steps[mask] = self._leaning[mask] = 0
         self._measure()
@@ -125,13 +129,19 @@ class LandEpisodes(EpisodeBatch):
 class Walking(LandEpisodes):
     def _judge(self, onward: np.ndarray, ending: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         settings, dt = self.settings, self.sim.dt
+        paid = self._paid(self.travelled, self.steps)
         travel, leaning = {
-            "end": (self.travelled * ending, self._leaning * ending),
-            "distance": (self.travelled * dt, self._leaning * dt),
-            "speed": (onward / dt, 1 - self.tilt.real),
+            "end": (paid * ending, self._leaning * ending),
+            "distance": (paid * dt, self._leaning * dt),
+            "speed": ((paid - self._paid(self.travelled - onward, self.steps - 1)) / dt, 1 - self.tilt.real),
         }[settings.reward]
         success = (self.travelled >= settings.speed * self.steps * dt) & (self.steps > self.limit // 2)
         return {"travel": travel, "lean": -settings.lean * leaning}, success
+
+    def _paid(self, travelled: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Any distance beyond that of the pace counts against it."""
+        pace = self.settings.pace
+        return travelled if pace is None else np.minimum(travelled, 2 * pace * steps * self.sim.dt - travelled)
 
 
 class Jumping(LandEpisodes):

@@ -6,14 +6,15 @@ creature:
     shape: planar_mesh
     file: creatures/tetrapus.obj
     groups: creatures/tetrapus_groups.obj
-    stiffness: 3000
-    damping: 10
+    stiffness: 16000
+    damping: 120
   colour: [0.55, 0.45, 0.8]
 
 nerves: {model: groups}
 ground: {friction: 0.8}
-solver: {substeps: 4, iterations: 6, damping: 1}
-task: {kind: walk, speed: 0.3, reward: distance}
+solver: {substeps: 3, iterations: 14, damping: 1}
+task: {kind: walk, speed: 0.3, reward: distance, lean: 1}
 
-training: {method: genetic}
+controller: {policy: policies/tetrapus_walk.safetensors}
+training: {method: genetic, settings: {episodes: 3, strain: 0.06}}
 camera: {distance: 2.2, azimuth: 0, elevation: 4}

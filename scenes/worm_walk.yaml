@@ -6,14 +6,15 @@ creature:
     shape: planar_mesh
     file: creatures/worm.obj
     groups: creatures/worm_groups.obj
-    stiffness: 4000
-    damping: 10
+    stiffness: 10000
+    damping: 40
   colour: [0.86, 0.55, 0.52]
 
 nerves: {model: groups}
 ground: {friction: 0.8}
-solver: {substeps: 4, iterations: 6, damping: 1}
+solver: {substeps: 3, iterations: 10, damping: 1}
 task: {kind: walk, speed: 0.3, reward: distance}
 
+controller: {policy: policies/worm_walk.safetensors}
 training: {method: genetic}
 camera: {distance: 1.6, azimuth: 0, elevation: 4}

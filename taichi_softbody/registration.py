@@ -12,6 +12,11 @@ SCENES = {
     "SoftBody/StingraySwim-v0": "stingray_swim",
     "SoftBody/CuttlefishSwim-v0": "cuttlefish_swim",
     "SoftBody/EelObstacles-v0": "eel_obstacles",
+    "SoftBody/BipedWalk-v0": "biped_walk",
+    "SoftBody/BipedJump-v0": "biped_jump",
+    "SoftBody/TetrapusWalk-v0": "tetrapus_walk",
+    "SoftBody/TetrapusRough-v0": "tetrapus_rough",
+    "SoftBody/WormWalk-v0": "worm_walk",
 }
 
 

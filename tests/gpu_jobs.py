@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import reference_biped
 import reference_octopus
 from bodies import edited
 
@@ -75,6 +76,18 @@ def ball_hits_sheet(arch):
     for _ in range(4):
         sim.step(np.array([[1], [0.5], [0]]))
     return sim.get_state()
+
+
+def on_land(arch, name):
+    """Random muscle levels, with Jacobi's solve: on flat ground for the biped, and on bumps for the tetrapus."""
+    sim, rng = Simulation(load_scene(name), 2, arch=arch, solver="jacobi"), np.random.default_rng(0)
+    for _ in range(8):
+        sim.step(rng.random((2, sim.num_actuators)))
+    return sim.positions
+
+
+def biped_error(arch):
+    return reference_biped.step_errors(reference_biped.default_case(), arch=arch).max()
 
 
 def diverges_alone(arch):

@@ -17,6 +17,7 @@ from taichi_softbody import scene as scenes
 from taichi_softbody.agents import cluster_sampler
 from taichi_softbody.agents.cluster import Cluster, ClusterError, import_ray
 from taichi_softbody.agents.evaluation import evaluate
+from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.agents.pool import Pool
 from taichi_softbody.agents.run_directory import Budget, load_checkpoint
 from taichi_softbody.agents.training import Request, train
@@ -95,6 +96,15 @@ def test_the_command_on_an_octopus_whose_file_no_worker_can_read(nodes, register
     actors = signed_in(register).values()
     assert {actor["node"] for actor in actors} == {node.node_id for node in nodes.list_all_nodes()}
     assert not any(actor["torch"] for actor in actors)
+
+
+def test_evolution_over_ray_is_the_local_one(nodes, tmp_path):
+    words = ["worm_walk", "--steps", "20000", "--threads", "1", "--set", "population=35", "episodes=1"]
+    assert main([*words, "--out", str(tmp_path / "local")]) == 0
+    assert main([*words, "--out", str(tmp_path / "ray"), "--ray", nodes.address]) == 0
+    local, remote = (load_policy(tmp_path / run / "policy.safetensors") for run in ("local", "ray"))
+    np.testing.assert_array_equal(remote.parameters, local.parameters)
+    assert log(tmp_path / "ray")["best"].tolist() == log(tmp_path / "local")["best"].tolist()
 
 
 def test_a_pool_of_any_class(nodes, monkeypatch):

@@ -56,6 +56,17 @@ def test_shells_and_props_move_as_on_the_cpu(on_vulkan):
     np.testing.assert_allclose(ours.prop_positions, theirs.prop_positions, atol=1e-4)
 
 
+@needs_reference
+def test_algovivos_steps_on_vulkan(on_vulkan):
+    assert on_vulkan(jobs.biped_error) < 0.002
+
+
+def test_springs_meet_uneven_ground_as_on_the_cpu(on_vulkan):
+    np.testing.assert_allclose(
+        on_vulkan(jobs.on_land, "tetrapus_rough"), jobs.on_land("cpu", "tetrapus_rough"), atol=1e-4
+    )
+
+
 def test_a_diverged_environment_is_flagged_and_spares_the_others(on_vulkan):
     assert on_vulkan(jobs.diverges_alone) == ([False, True, False], [False] * 3)
 

@@ -17,6 +17,7 @@ class LandTask(Section):
 class WalkTask(LandTask):
     kind: Literal["walk"] = "walk"
     speed: Positive = 0.3  # the least mean speed along +x that counts as success
+    pace: Positive | None = None  # the mean speed that pays best; by default, the faster the better
     # end: the distance, once, at the end. distance: the distance so far, at every step. speed: each step's own.
     reward: Literal["end", "distance", "speed"] = "end"
 

@@ -1,0 +1,18 @@
+format: 1
+description: A planar Neo-Hookean biped jumps. P switches to its walking policy and back.
+
+creature:
+  body: {shape: biped}
+  material: {density: 400, youngs_modulus: 6.0e+4, poissons_ratio: 0.2}
+  colour: [0.35, 0.66, 0.52]
+
+nerves: {model: incremental, step: 0.25}
+ground: {friction: 0.9}
+solver: {substeps: 3, iterations: 16, damping: 1}
+task: {kind: jump, height: 0.25, lean: 1}
+
+controller:
+  policy: policies/biped_jump.safetensors
+  alternatives: {walk: policies/biped_walk.safetensors}
+training: {preset: rojas}
+camera: {distance: 2.6, azimuth: 0, elevation: 4}
