@@ -8,6 +8,7 @@ import numpy as np
 
 from taichi_softbody.agents.algovivo import AlgovivoPolicy, load_algovivo_policy
 from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.agents.qpcc.driver import QpccController
 from taichi_softbody.agents.tensor_file import stored_kind
 from taichi_softbody.envs.batch import EpisodeBatch
 from taichi_softbody.scene import Scene
@@ -34,5 +35,7 @@ def load_controller(path: str | Path) -> Controller:
 def scene_controller(scene: Scene, path: Path | None = None) -> tuple[Scene, Controller | None]:
     """The controller in `path`, or else the scene's own if it has one, and the scene as that controller needs it."""
     path = path or scene.controller.policy
+    if path is None and scene.controller.qpcc:
+        return scene, QpccController(scene.controller.qpcc)
     controller = load_controller(path) if path else None
     return controller.adapted(scene) if isinstance(controller, AlgovivoPolicy) else scene, controller

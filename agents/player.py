@@ -45,8 +45,10 @@ class Player:
         arch: str = "cpu",
         solver: str | None = None,
     ) -> None:
-        policy_file = (policy or scene.controller.policy) if use_policy else None
-        if scene.task is None and (policy_file or target is not None):
+        controlled = use_policy and (policy or scene.controller.policy)
+        if scene.task is None and use_policy and scene.controller.qpcc:
+            raise scene_error(scene, ("controller", "qpcc"), "goals need a task: add `task: {kind: letter}`")
+        if scene.task is None and (controlled or target is not None):
             raise scene_error(scene, (), "a policy or a target needs a task: add one, such as `task: {kind: swim}`")
         scene, controller = scene_controller(scene, policy) if use_policy else (scene, None)
         self._sim, self._seed = Simulation(scene, arch=arch, solver=solver), seed

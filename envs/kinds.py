@@ -3,10 +3,11 @@
 from taichi_softbody.envs.batch import EpisodeBatch
 from taichi_softbody.envs.episodes import Episodes
 from taichi_softbody.envs.land import Jumping, Walking
+from taichi_softbody.envs.letters import LetterEpisodes
 from taichi_softbody.simulation import Simulation
 
 # Any other kind is one of SoftCon's.
-FAMILIES: dict[str, type[EpisodeBatch]] = {"walk": Walking, "jump": Jumping}
+FAMILIES: dict[str, type[EpisodeBatch]] = {"walk": Walking, "jump": Jumping, "letter": LetterEpisodes}
 
 
 def make_episodes(simulation: Simulation, *, training: bool = False) -> EpisodeBatch:

@@ -36,6 +36,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     # Imported here so that --help does not wait for Taichi.
     from taichi_softbody.agents.controllers import scene_controller
     from taichi_softbody.agents.evaluation import evaluate
+    from taichi_softbody.agents.qpcc.driver import QpccDriver
     from taichi_softbody.envs import SoftBodyVectorEnv
     from taichi_softbody.scene import load_scene
     from taichi_softbody.scene.problems import scene_name
@@ -52,14 +53,19 @@ def _evaluate(args: argparse.Namespace) -> None:
         threads=args.threads,
     )
     with closing(envs):
-        scores = evaluate(envs, controller.driver(envs.episodes) if controller else None, args.episodes, args.seed)
+        driver = controller.driver(envs.episodes) if controller else None
+        scores = evaluate(envs, driver, args.episodes, args.seed)
     report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
+    if isinstance(driver, QpccDriver):
+        report["qpcc"] = {"contacts": driver.settings.contacts, "frames": driver.frames, "held": driver.held}
     print(json.dumps(report, indent=2) if args.json else _table(report))
 
 
 def _table(report: Mapping[str, Any]) -> str:
+    qpcc = report.get("qpcc")
+    goals = qpcc and f"its goals and {qpcc['contacts']} contacts ({qpcc['held']} of {qpcc['frames']} frames held)"
     lines = [
-        f"{report['scene']} with {report['policy'] or 'no policy'}",
+        f"{report['scene']} with {goals or report['policy'] or 'no policy'}",
         f"{report['episodes']} episodes from seed {report['seed']}: "
         f"{report['success_rate']:.1%} succeeded, {report['diverged']} diverged",
         " " * 22 + "".join(f"{name:>11}" for name in report["return"]),

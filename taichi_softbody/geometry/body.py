@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
 
 EYE_RADIUS = 0.026  # in body lengths
@@ -46,6 +47,7 @@ class Body:
     rest_edges: np.ndarray | None = None  # (triangles, 2, 2): from each first corner, if a planar body starts strained
     frame: tuple[int, int] | None = None  # a planar body's centre vertex, and one ahead of it
     group_centres: np.ndarray | None = None  # (groups, 2): each muscle spring belongs to the nearest
+    polylines: tuple[Polyline, ...] = ()
 
     @property
     def dimensions(self) -> int:

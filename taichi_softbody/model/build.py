@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from taichi_softbody.geometry.body import Body, CordRoute, Surface
 from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.springs import NO_SPRINGS, PASSIVE, SpringTable
 from taichi_softbody.geometry.topology import area_vectors, boundary_faces, tet_volumes
 from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord, embed_cord_in_shell
@@ -24,14 +25,17 @@ from taichi_softbody.model.elements import (
 )
 from taichi_softbody.model.ground import check_above_ground, ground_set
 from taichi_softbody.model.planar import check_planar, planar_set
+from taichi_softbody.model.polylines import embed_polylines, polyline_set, segment_owners
 from taichi_softbody.model.shells import hinge_set, membrane_set
 from taichi_softbody.model.springs import all_springs, spring_sets
+from taichi_softbody.model.viscosity import rayleigh_set
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Rhythm, Scene
 from taichi_softbody.scene.shapes import Placed
 from taichi_softbody.scene.source import Keys
 
 DEFAULT_GAP = 0.004  # body lengths
+SHOWN_WEIGHT = 0.2  # the least that a polyline's segment needs in a tet, to colour it
 _NO_FIBRES = FibreTable.joined([])
 
 
@@ -60,6 +64,8 @@ class Model:
     shell_fibres: FibreTable = _NO_FIBRES  # the contractile ones in the triangles
     bending_fibres: FibreTable = _NO_FIBRES
     springs: SpringTable = NO_SPRINGS  # their actuators come after those of the cords and fibres
+    polylines: tuple[Polyline, ...] = ()  # their segments are the last actuators
+    polyline_fibres: FibreTable = _NO_FIBRES
 
     @property
     def tets(self) -> np.ndarray:
@@ -105,7 +111,10 @@ class Model:
         triangles = self.body.triangles
         parts = (self.tets, self.fibres), (triangles, self.shell_fibres), (triangles, self.bending_fibres)
         muscles = self.springs.picked(self.springs.actuators != PASSIVE)
+        lines = self.polyline_fibres
+        near = lines.weight >= SHOWN_WEIGHT
         driven = [
+            (self.tets[lines.tet[near]], lines.actuator[near]),
             *((cells[fibres.element], fibres.actuator) for cells, fibres in parts),
             (muscles.ends, muscles.actuators),
         ]
@@ -130,19 +139,26 @@ def build_model(scene: Scene) -> Model:
     creature, body = scene.creature, scene.creature.body.build()
     if body.planar:
         check_planar(scene)
-    density, moduli = _materials(scene, body)
+    density, moduli, damping = _materials(scene, body)
     volume = _volumes(body)
     own = (CordRoute(c.name, c.group, c.points, c.radius, c.fibres, c.curvature or 0) for c in creature.muscles.cords)
     cords = (*body.cords, *own)
+    polylines = (*body.polylines, *(Polyline(f.name, f.group, f.points) for f in creature.muscles.polylines))
+    names = _cord_names((*cords, *polylines))
+    _check_names(scene, ("creature", "muscles", "strength"), creature.muscles.strength, names, "cord or group")
     fibres, num_actuators = _fibres(scene, body, cords)
     springs = all_springs(scene, body, num_actuators)
     num_actuators = max(num_actuators, springs.num_actuators)
+    lines = embed_polylines(scene, body, polylines, _firmness(body), num_actuators)
+    num_actuators += len(segment_owners(polylines))
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
     wetted = np.vstack([surface, body.triangles[:, ::-1]])
     masses = _masses(scene, _lumped(body, density * volume) if body.masses is None else body.masses)
     h = 1 / (scene.solver.control_rate * scene.solver.substeps)
     energies = [
         *_flesh(scene, body, moduli, fibres, num_actuators),
+        *([polyline_set(body.vertices, body.tets, lines, num_actuators)] if polylines else []),
+        *_damping(scene, body, moduli, damping, h),
         *spring_sets(springs, num_actuators, h, body.dimensions),
         *_surroundings(scene, body, springs, volume, masses, h),
     ]
@@ -163,6 +179,8 @@ def build_model(scene: Scene) -> Model:
         bending_fibres=fibres.bending,
         num_actuators=num_actuators,
         springs=springs,
+        polylines=polylines,
+        polyline_fibres=lines,
         energies=tuple(elements for elements in energies if len(elements.corners)),
         water=water_set(wetted, scene.medium.water, yielding) if scene.medium.water else None,
         obstacles=tuple(Surface(place(mesh.vertices, obstacle), mesh.faces) for obstacle, mesh in meshes),
@@ -200,6 +218,14 @@ def _flesh(scene: Scene, body: Body, moduli: np.ndarray, fibres: _Fibres, num_ac
             hinge_set(body, of_shell, fibres.bending, num_actuators),
         ]
     return energies
+
+
+def _damping(scene: Scene, body: Body, moduli: np.ndarray, damping: np.ndarray, h: float) -> list[ElementSet]:
+    count = len(body.tets)
+    if damping.any() and not count:
+        message = "Rayleigh damping acts on tets, and this body has none: remove it, and lower solver.damping"
+        raise scene_error(scene, ("creature", "material"), message)
+    return [rayleigh_set(body.vertices, body.tets, moduli[:count], damping[:count], h)] if damping.any() else []
 
 
 def _surroundings(
@@ -240,19 +266,23 @@ def _check_names(scene: Scene, keys: Keys, used: Iterable[str], known: Iterable[
             raise scene_error(scene, (*keys, name), f"the creature has no {what} named {name!r}: {fix}")
 
 
-def _cord_names(cords: tuple[CordRoute, ...]) -> list[str]:
+def _cord_names(cords: tuple[CordRoute | Polyline, ...]) -> list[str]:
     return [*(cord.group for cord in cords), *(cord.name for cord in cords)]
 
 
-def _materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray]:
-    """Each element's density, and its k_p and k_v. A region keeps what its own material leaves unsaid."""
+def _materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each element's density, its k_p and k_v, and its damping as `rayleigh_set` takes it.
+
+    A region keeps what its own material leaves unsaid.
+    """
     creature = scene.creature
     _check_names(scene, ("creature", "regions"), creature.regions, body.regions, "region")
     base = creature.material.model_dump()
     table = np.tile(list(base.values()), (len(body.tets) + len(body.triangles), 1))
     for name, own in creature.regions.items():
         table[body.regions[name]] = list((base | own.model_dump(exclude_none=True)).values())
-    return table[:, 0], table[:, 1:] * _firmness(body)[:, None]
+    density, (of_stiffness, of_mass) = table[:, 0], table[:, 3:].T
+    return density, table[:, 1:3] * _firmness(body)[:, None], np.column_stack([of_stiffness, of_mass * density])
 
 
 def _masses(scene: Scene, from_density: np.ndarray) -> np.ndarray:
@@ -283,7 +313,6 @@ def _rhythms(scene: Scene, cords: tuple[CordRoute, ...]) -> tuple[Rhythm, ...]:
 def _fibres(scene: Scene, body: Body, cords: tuple[CordRoute, ...]) -> tuple[_Fibres, int]:
     """Every fibre, and the number of actuators: the cords' segments, then those of the listed fibres."""
     muscles, keys = scene.creature.muscles, ("creature", "muscles")
-    _check_names(scene, (*keys, "strength"), muscles.strength, _cord_names(cords), "cord or group")
     centroids, corners = body.vertices[body.tets].mean(axis=1), body.vertices[body.triangles]
     of_solid, of_shell = np.split(muscles.stiffness * _firmness(body), [len(body.tets)])
     solid: list[FibreTable] = []

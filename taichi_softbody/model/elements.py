@@ -39,6 +39,11 @@ def _edges(dimensions: int) -> np.ndarray:
     return np.vstack([-np.ones(dimensions), np.eye(dimensions)])
 
 
+def corner_gradients(B: np.ndarray) -> np.ndarray:
+    """(elements, corners, dimensions): F is x' times this, with B from `rest_frames`."""
+    return _edges(B.shape[1]) @ B
+
+
 def rest_frames(vertices: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For tets or triangles: axes Q and a triangular B, such that the rest edges are Q / B, and the volume or area."""
     dimensions = cells.shape[1] - 1
@@ -60,7 +65,7 @@ def fibre_tension(
     drive = sparse.csr_array((tension[:, *upper].ravel(), places), (size * count, num_actuators))
     greatest = passive[:, None, None] * np.eye(dimensions)
     np.add.at(greatest, owner, tension)
-    gradients = _edges(dimensions) @ B
+    gradients = corner_gradients(B)
     return drive, gradients @ greatest @ gradients.transpose(0, 2, 1)
 
 

@@ -36,7 +36,7 @@ def rotation_weights(I1: Real, I2: Real, J: Real) -> np.ndarray:
     error, slope = I2 - J * f, g * f - J  # f is the largest root of (g^2 - I2) / 2 - J f
     f = f - error * slope / maximum(slope * slope - error * (f * f + g) / 2, TINY)  # one step of Halley's method
     g = (f * f - I1) / 2
-    return np.array([g + I1, -1, f]) * (1 / maximum(g * f - J, TINY))
+    return np.array([g + I1, 0 * f - 1, f]) * (1 / maximum(g * f - J, TINY))  # 0 * f, so that arrays work too
 
 
 def volume_weights(I1: Real, I2: Real, J: Real) -> np.ndarray:

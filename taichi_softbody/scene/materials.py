@@ -41,6 +41,8 @@ class Material(_Elastic):
     density: Positive = 1000.0
     stiffness: Positive = 1.0e5  # k_p of the corotational energy, in Pa
     volume_stiffness: NonNegative = 4.0e4  # k_v of the volume energy, in Pa
+    damping: NonNegative = 0.0  # Rayleigh's factor on the tets' stiffness, in s
+    mass_damping: NonNegative = 0.0  # and on their mass, in 1/s
 
 
 class RegionMaterial(_Elastic):
@@ -49,3 +51,5 @@ class RegionMaterial(_Elastic):
     density: Positive | None = None
     stiffness: Positive | None = None
     volume_stiffness: NonNegative | None = None
+    damping: NonNegative | None = None
+    mass_damping: NonNegative | None = None

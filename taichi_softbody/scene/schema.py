@@ -26,7 +26,9 @@ from taichi_softbody.scene.fields import (
     Spline,
     Vector,
 )
+from taichi_softbody.scene.goals import Qpcc
 from taichi_softbody.scene.ground import Ground
+from taichi_softbody.scene.letters import PolylineFibre
 from taichi_softbody.scene.materials import Material, RegionMaterial
 from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
 from taichi_softbody.scene.source import Source
@@ -90,6 +92,8 @@ class Muscles(Section):
     falloff: NonNegative = 1.0  # an element at the edge of a cord's reach gets exp(-falloff) of its excitation
     cords: Annotated[tuple[Cord, ...], Limited] = ()  # after those that the body's generator gives
     fibres: Fibres | None = None
+    polylines: Annotated[tuple[PolylineFibre, ...], Limited] = ()  # after those that the body's generator gives
+    spread: Positive | None = None  # the sigma of the polylines' Gaussian, in m; by default 8% of the body length
 
 
 class Creature(Placed):
@@ -210,6 +214,13 @@ class Solver(Section):
 class Controller(Section):
     policy: Path | None = None  # relative to the scene file; with none, the central pattern plays alone
     alternatives: dict[str, Path] = Field(default_factory=dict)  # by name: policies that the viewer can switch to
+    qpcc: Qpcc | None = None  # goals for an optimiser to meet, in place of a policy
+
+    @model_validator(mode="after")
+    def _one_in_charge(self) -> Self:
+        if self.policy and self.qpcc:
+            raise ValueError("has both a policy and qpcc: remove one, or list the policy under alternatives")
+        return self
 
 
 class Training(Section):

@@ -28,6 +28,7 @@ from taichi_softbody.scene.fields import (
     Triangles,
     Vector,
 )
+from taichi_softbody.scene.letters import Letter
 from taichi_softbody.scene.mesh_files import MeshBody, MeshFile
 from taichi_softbody.scene.outlines import Outline
 from taichi_softbody.scene.planar import PlanarShape
@@ -248,6 +249,6 @@ class MeshObstacle(MeshFile, Obstacle):
 
 
 BodyShape = Annotated[
-    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape, Field(discriminator="shape")
+    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | Letter, Field(discriminator="shape")
 ]
 ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

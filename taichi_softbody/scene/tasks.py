@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, Section, Spline
 from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
+from taichi_softbody.scene.letters import LetterTask
 
 Angle = Annotated[Number, Field(ge=0, le=180)]
 
@@ -86,4 +87,6 @@ class GraspTask(TaskSection):
     reward: GraspReward = GraspReward()
 
 
-Task = Annotated[SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask, Field(discriminator="kind")]
+Task = Annotated[
+    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | LetterTask, Field(discriminator="kind")
+]

@@ -1,0 +1,122 @@
+"""The controller's own model of a control step: one implicit Euler step, linearised in the present pose (eq. 8).
+
+It only predicts. Its constants are read from the simulator's element sets, and its forces are theirs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solveh_banded
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from taichi_softbody.model import Model
+from taichi_softbody.model.elements import corner_gradients
+from taichi_softbody.physics import elasticity, muscles, viscosity
+
+ROWS, COLUMNS = np.triu_indices(3)
+DIAGONAL = np.equal(ROWS, COLUMNS)
+_SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # a symmetric matrix from its entries at ROWS, COLUMNS
+
+
+@dataclass(frozen=True)
+class Response:
+    """Some linear measures of the next velocities, as `free + by_level @ levels + by_force @ forces.ravel()`."""
+
+    free: np.ndarray  # (measures,)
+    by_level: np.ndarray  # (measures, actuators)
+    by_force: np.ndarray  # (measures, 3n), for forces in N that last the whole step
+
+
+def _strain_table() -> np.ndarray:
+    """(9, 6): from a matrix, row by row, to its symmetric part at ROWS, COLUMNS with the shears doubled."""
+    table = np.zeros((9, 6))
+    table[np.arange(9), _SQUARE.ravel()] = 1
+    return table
+
+
+class LinearModel:
+    def __init__(self, model: Model, dt: float) -> None:
+        sets = {energy.law: energy for energy in model.energies}
+        solid, fibres = sets[elasticity.solid], sets[muscles.polyline_fibres]
+        self.dt, self.masses, self.tets, self.weights = dt, model.masses, model.tets, model.weights
+        B = np.zeros((len(self.tets), 3, 3))
+        B[:, ROWS, COLUMNS] = solid.constants[:, :6]
+        self._gradients, self._moduli = corner_gradients(B), solid.constants[:, 6:].T
+        self._passive = np.ascontiguousarray(fibres.constants[:, 6:][:, muscles.PACKED])
+        self._pulls = sparse.csr_array(fibres.drive).T.tocsr()
+        self._dofs = (3 * self.tets[:, :, None] + np.arange(3)).reshape(-1, 12)
+
+        lame, damping = self._moduli.T / [2, 3], np.zeros((len(self.tets), 3))
+        if damped := sets.get(viscosity.rayleigh):
+            number = {tuple(tet): index for index, tet in enumerate(self.tets.tolist())}
+            h = dt / model.scene.solver.substeps
+            damping[[number[tuple(tet)] for tet in damped.corners.tolist()]] = damped.constants[:, 6:] * h
+        shear, bulk = (dt * dt * lame + dt * damping[:, :2]).T[:, :, None, None]
+        self._isotropic = shear * np.diag(1.0 + DIAGONAL) + bulk * np.outer(DIAGONAL, DIAGONAL)
+        self._inertia = (self.masses + dt * np.bincount(self.tets.ravel(), damping[:, 2].repeat(4))).repeat(3)
+        self._lay_out_bands()
+        self._table = _strain_table()
+
+    def _lay_out_bands(self) -> None:
+        """Where each tet's entries go in LAPACK's storage of the lower bands, in an order that keeps those few."""
+        first, second = self.tets.repeat(4, axis=1).ravel(), np.tile(self.tets, 4).ravel()
+        order = reverse_cuthill_mckee(sparse.csr_array((np.ones(len(first)), (first, second))), symmetric_mode=True)
+        self._order = (3 * order[:, None] + np.arange(3)).ravel()
+        self._rank = np.argsort(self._order)
+        rows, columns = np.broadcast_arrays(self._rank[self._dofs][:, :, None], self._rank[self._dofs][:, None, :])
+        self._bands, self._lower = int((rows - columns).max()) + 1, np.flatnonzero(rows >= columns)
+        self._places = (columns * self._bands + rows - columns).ravel()[self._lower]
+
+    def pose(self, positions: np.ndarray) -> "Pose":
+        """The forces with every muscle relaxed, and how each tet's strains change with its corners."""
+        F = positions[self.tets].transpose(0, 2, 1) @ self._gradients
+        Ft = np.ascontiguousarray(F.transpose(0, 2, 1))
+        G, C = Ft @ F, np.ascontiguousarray(elasticity.cofactor(F.transpose(1, 2, 0)).transpose(2, 0, 1))
+        invariants = np.einsum("tii->t", G), np.einsum("tij,tij->t", C, C), np.einsum("ti,ti->t", F[:, 0], C[:, 0])
+        (k_p, k_v), J, basis = self._moduli, invariants[2], np.array([F, F @ G, C])
+        turn = elasticity.rotation_weights(*invariants)
+        k_D = k_v * np.clip((J - elasticity.CRUSHED) / (elasticity.SOUND - elasticity.CRUSHED), 0, 1)
+        blend = -(k_p + k_v - k_D) * turn - k_D * elasticity.volume_weights(*invariants)
+        blend[0] += k_p + k_v
+        stretch = Ft @ np.einsum("kt,ktij->tij", turn, basis)
+        strain = (stretch - np.eye(3)).reshape(-1, 9) @ self._table
+        stress = np.einsum("kt,ktij->tij", blend, basis)
+        stress += F @ np.einsum("tij,tj->ti", self._passive, strain)[:, _SQUARE]
+        corners = self._gradients @ stress.transpose(0, 2, 1)
+        forces = -np.bincount(self._dofs.ravel(), corners.ravel(), positions.size).reshape(-1, 3)
+        deformed = (
+            self._gradients @ C.transpose(0, 2, 1) / np.sqrt(np.maximum(J, viscosity.LEAST_VOLUME))[:, None, None]
+        )
+        return Pose(forces, self._strains(np.eye(3)[None], deformed), self._strains(F, self._gradients))
+
+    def _strains(self, axes: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """(tets, 12, 6): the symmetric part of axes' u' gradients, for each entry of the corners' displacements u."""
+        along = (axes.reshape(-1, 3) @ self._table.reshape(3, 18)).reshape(-1, 3, 3, 6)
+        return (gradients @ along.transpose(0, 2, 1, 3).reshape(-1, 3, 18)).reshape(-1, 12, 6)
+
+    def muscle_forces(self, pose: "Pose", levels: np.ndarray) -> np.ndarray:
+        """(n, 3): what these levels add to the relaxed forces (eq. 6)."""
+        corners = np.einsum("tij,tj->ti", pose.fibre_strains, (self._pulls.T @ levels).reshape(-1, 6))
+        return -np.bincount(self._dofs.ravel(), corners.ravel(), pose.forces.size).reshape(-1, 3)
+
+    def respond(self, pose: "Pose", velocities: np.ndarray, forces: np.ndarray, measures: np.ndarray) -> Response:
+        """For `measures` (any, 3n), under `forces` besides weight. The matrix is symmetric: it is solved for those."""
+        flesh, fibres = pose.strains, pose.fibre_strains
+        blocks = flesh @ self._isotropic @ flesh.transpose(0, 2, 1)
+        blocks += fibres @ (self.dt**2 * self._passive) @ fibres.transpose(0, 2, 1)
+        size = len(self._order)
+        bands = np.bincount(self._places, blocks.ravel()[self._lower], size * self._bands).reshape(size, -1)
+        bands[:, 0] += self._inertia[self._order]
+        solved = solveh_banded(bands.T, measures[:, self._order].T, True, True, lower=True, check_finite=False)
+        by_force = self.dt * solved[self._rank]
+        strained = fibres.transpose(0, 2, 1) @ by_force[self._dofs]
+        known = self.masses[:, None] * velocities / self.dt + pose.forces + self.weights + forces
+        return Response(known.ravel() @ by_force, -(self._pulls @ strained.reshape(-1, len(measures))).T, by_force.T)
+
+
+@dataclass(frozen=True)
+class Pose:
+    forces: np.ndarray  # (n, 3)
+    strains: np.ndarray  # (tets, 12, 6), in the deformed pose, so that no rigid motion is resisted (Nesme et al. 2005)
+    fibre_strains: np.ndarray  # (tets, 12, 6): Green's, on which the fibres' stress does its work

@@ -1,0 +1,28 @@
+format: 1
+description: A flat I crawls like an earthworm, on scales that grip ten times better backward.
+
+creature:
+  body: {shape: letter, letter: flat_I}
+  material: {youngs_modulus: 1.0e+5, poissons_ratio: 0.45, damping: 0.02}
+  muscles: {stiffness: 2.0e+5}
+  colour: [0.85, 0.5, 0.45]
+
+nerves: {model: direct}
+ground: {friction: 0.1, backward: 1.0}
+solver: {control_rate: 40, substeps: 8, iterations: 4, damping: 1}
+
+task: {kind: letter, seconds: 3, tilt: 20, travel: 0.5}
+
+controller:
+  qpcc:
+    patches: [4, 2]
+    points:
+      head: {at: [0.5, 0, 0], size: [0.15, 0, 1]}
+      tail: {at: [-0.5, 0, 0], size: [0.15, 0, 1]}
+    goals:
+      - kind: position
+        of: tail
+        target: {keys: [[0, 0, 0, 0], [0.4, 0.18, 0, 0], [0.8, 0.18, 0, 0]], repeat: true}
+      - kind: position
+        of: head
+        target: {keys: [[0, 0, 0, 0], [0.4, 0, 0, 0], [0.8, 0.18, 0, 0]], repeat: true}

@@ -1,0 +1,24 @@
+"""Rayleigh damping of a solid, -(mu M + lambda K) v, with K taken in the deformed pose (Tan et al. section 4.1)."""
+
+import numpy as np
+
+from taichi_softbody.physics.algebra import Element, maximum, upper_triangle
+from taichi_softbody.physics.elasticity import cofactor
+
+LEAST_VOLUME = 0.5  # of the rest volume: keeps the damping of a crushed tet within the constant matrix
+
+
+def rayleigh(tet: Element) -> np.ndarray:
+    """Constants: B as in `elasticity.solid`; Lame's mu and lambda, times the rest volume and the damping time over the
+    time step; and a corner's mass times the damping rate over the time step.
+
+    The strain is measured halfway through the step, where that of a rigid turn of any size is exactly zero.
+    """
+    B, (shear, bulk, drag) = upper_triangle(tet.constants[:6]), tet.constants[6:]
+    F, change = (tet.x[1:] - tet.x[0]).T @ B, (tet.moved[1:] - tet.moved[0]).T @ B
+    halfway = F - change / 2
+    areas = cofactor(halfway)
+    flow = change @ areas.T * (1 / maximum(halfway[0] @ areas[0], LEAST_VOLUME))
+    cauchy = shear * (flow + flow.T) + bulk * flow.trace() * np.eye(3)
+    forces = -B @ (cauchy @ cofactor(F)).T
+    return np.array([-forces.sum(axis=0), *forces]) - drag * tet.moved
