@@ -1,5 +1,5 @@
 format: 1
-description: A flat I crawls like an inchworm: its upper muscles stay relaxed, so it arches.
+description: A flat I crawls like an inchworm, arching because its upper muscles stay relaxed.
 
 creature:
   body: {shape: letter, letter: flat_I}
