@@ -3,20 +3,23 @@ description: A flat I crawls like an inchworm, arching because its upper muscles
 
 creature:
   body: {shape: letter, letter: flat_I}
-  material: {youngs_modulus: 1.0e+5, poissons_ratio: 0.45, damping: 0.02}
-  muscles: {stiffness: 2.0e+5}
+  material: {youngs_modulus: 3.0e+5, poissons_ratio: 0.45, damping: 0.006}
+  muscles: {stiffness: 6.0e+5, spread: 0.035}
   colour: [0.55, 0.75, 0.3]
 
 nerves: {model: direct}
-ground: {friction: 0.1, backward: 1.0}
-solver: {control_rate: 40, substeps: 8, iterations: 4, damping: 1}
+ground: {friction: 0.2, backward: 2.0}
+solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
 
 task: {kind: letter, seconds: 3, tilt: 20, travel: 0.5}
 
 controller:
   qpcc:
     patches: [4, 2]
-    relaxed: [upper]
+    budget: 16
+    effort: 1
+    smoothing: 5
+    relaxed: [upper, radial]
     points:
       head: {at: [0.5, 0, 0], size: [0.15, 0, 1]}
       tail: {at: [-0.5, 0, 0], size: [0.15, 0, 1]}
@@ -27,3 +30,5 @@ controller:
       - kind: position
         of: head
         target: {keys: [[0, 0, 0, 0], [0.4, 0, 0, 0], [0.8, 0.18, 0, 0]], repeat: true}
+
+camera: {distance: 2, elevation: 15}

@@ -3,23 +3,26 @@ description: A soft O rolls two body lengths by shifting its weight, stops, and 
 
 creature:
   body: {shape: letter, letter: O}
-  material: {youngs_modulus: 3.0e+5, poissons_ratio: 0.45, damping: 0.02}
+  material: {youngs_modulus: 3.0e+5, poissons_ratio: 0.45, damping: 0.01}
   muscles: {stiffness: 6.0e+5}
-  colour: [0.9, 0.4, 0.55]
+  colour: [0.3, 0.75, 0.75]
 
 nerves: {model: direct}
 ground: {friction: 1.0}
-solver: {control_rate: 40, substeps: 8, iterations: 4, damping: 1}
+solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
 
-task: {kind: letter, seconds: 5, travel: 2, back: 0.5}
+task: {kind: letter, seconds: 7, travel: 2, back: 0.5}
 
 controller:
   qpcc:
     patches: [3, 2]
+    budget: 16
     goals:
       - kind: angular_momentum
-        target: {keys: [[0, 0, 0, 0], [1, 0, 0, -70], [2, 0, 0, -70], [4, 0, 0, 70]]}
-        damping: 3
+        target: {keys: [[0, 0, 0, 0], [0.8, 0, 0, -35], [2.4, 0, 0, -35], [3.4, 0, 0, 0], [5, 0, 0, 0], [5.8, 0, 0, 35]]}
+        damping: 4
       - kind: velocity
-        target: {keys: [[0, 0, 0, 0], [1, 1.1, 0, 0], [2, 1.1, 0, 0], [4, -1.1, 0, 0]]}
-        damping: 3
+        target: {keys: [[0, 0, 0, 0], [0.8, 1.1, 0, 0], [2.4, 1.1, 0, 0], [3.4, 0, 0, 0], [5, 0, 0, 0], [5.8, -1.1, 0, 0]]}
+        damping: 4
+
+camera: {distance: 2.3, elevation: 10}

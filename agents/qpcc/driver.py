@@ -37,7 +37,7 @@ class QpccDriver:
         if not isinstance(episodes, LetterEpisodes):
             raise scene_error(episodes.sim.scene, KEYS, "goals need a task of their kind: write `task: {kind: letter}`")
         self.settings, self._episodes = settings, episodes
-        self.planner = Planner(episodes.sim.model, settings, episodes.sim.dt)
+        self.planner = Planner(episodes.sim.model, settings, settings.horizon * episodes.sim.dt)
         self.memories = [Memory() for _ in episodes.steps]
         self.frames = self.held = self.solves = 0  # over all environments and episodes
         self._threads = ThreadpoolController()

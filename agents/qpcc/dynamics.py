@@ -4,6 +4,7 @@ It only predicts. Its constants are read from the simulator's element sets, and 
 """
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from scipy import sparse
@@ -35,6 +36,15 @@ def _strain_table() -> np.ndarray:
     return table
 
 
+def _narrowest_order(vertices: np.ndarray, tets: np.ndarray) -> np.ndarray:
+    """Of the vertices, for the fewest bands: Cuthill and McKee's, as they are, or swept along the axes."""
+    pairs = tets.repeat(4, axis=1).ravel(), np.tile(tets, 4).ravel()
+    graph = sparse.csr_array((np.ones(len(pairs[0])), pairs))
+    orders = [reverse_cuthill_mckee(graph, symmetric_mode=True), np.arange(len(vertices))]
+    orders += [np.lexsort(vertices.T[list(axes)]) for axes in permutations(range(3))]
+    return min(orders, key=lambda order: np.ptp(np.argsort(order)[tets], axis=1).max())
+
+
 class LinearModel:
     def __init__(self, model: Model, dt: float) -> None:
         sets = {energy.law: energy for energy in model.energies}
@@ -50,18 +60,16 @@ class LinearModel:
         lame, damping = self._moduli.T / [2, 3], np.zeros((len(self.tets), 3))
         if damped := sets.get(viscosity.rayleigh):
             number = {tuple(tet): index for index, tet in enumerate(self.tets.tolist())}
-            h = dt / model.scene.solver.substeps
+            h = 1 / (model.scene.solver.control_rate * model.scene.solver.substeps)
             damping[[number[tuple(tet)] for tet in damped.corners.tolist()]] = damped.constants[:, 6:] * h
         shear, bulk = (dt * dt * lame + dt * damping[:, :2]).T[:, :, None, None]
         self._isotropic = shear * np.diag(1.0 + DIAGONAL) + bulk * np.outer(DIAGONAL, DIAGONAL)
         self._inertia = (self.masses + dt * np.bincount(self.tets.ravel(), damping[:, 2].repeat(4))).repeat(3)
-        self._lay_out_bands()
+        self._lay_out_bands(_narrowest_order(model.body.vertices, self.tets))
         self._table = _strain_table()
 
-    def _lay_out_bands(self) -> None:
-        """Where each tet's entries go in LAPACK's storage of the lower bands, in an order that keeps those few."""
-        first, second = self.tets.repeat(4, axis=1).ravel(), np.tile(self.tets, 4).ravel()
-        order = reverse_cuthill_mckee(sparse.csr_array((np.ones(len(first)), (first, second))), symmetric_mode=True)
+    def _lay_out_bands(self, order: np.ndarray) -> None:
+        """Where each tet's entries go in LAPACK's storage of the lower bands, with the vertices in this order."""
         self._order = (3 * order[:, None] + np.arange(3)).ravel()
         self._rank = np.argsort(self._order)
         rows, columns = np.broadcast_arrays(self._rank[self._dofs][:, :, None], self._rank[self._dofs][:, None, :])

@@ -47,14 +47,28 @@ def solve_qpcc(problem: Problem, levels: np.ndarray, warm: Modes | None = None, 
             if found:
                 heapq.heappush(queue, (found.cost, len(seen), found))
 
+    def descend() -> Solution | None:
+        while queue and len(seen) < budget:
+            for child in _children(heapq.heappop(queue)[2]):
+                visit(child)
+        return min(filter(None, seen.values()), key=lambda found: found.cost, default=None)
+
     visit(problem.static_modes)
     visit(warm)
     if warm is None or seen[warm] is None:
         visit(passive_modes(problem, np.minimum(levels, problem.highest)))
-    while queue and len(seen) < budget:
-        for child in _children(heapq.heappop(queue)[2]):
-            visit(child)
-    return Outcome(min(filter(None, seen.values()), key=lambda found: found.cost, default=None), len(seen))
+    best = descend()
+    # Pivots end in a local minimum. What is left of the budget tries each patch in modes that it has not come up to.
+    for patch in range(len(problem.cones)):
+        if best:
+            for mode in BREAKING, STATIC, SIDE + int(best.rows[patch, OUTSIDE:SLIP].argmax()):
+                visit(_with(best.modes, patch, mode))
+            best = descend()
+    return Outcome(best, len(seen))
+
+
+def _with(modes: Modes, patch: int, mode: int) -> Modes:
+    return *modes[:patch], mode, *modes[patch + 1 :]
 
 
 def _children(parent: Solution) -> Iterator[Modes]:
@@ -63,7 +77,7 @@ def _children(parent: Solution) -> Iterator[Modes]:
     yield tuple(own[0] if own else mode for mode, own in zip(parent.modes, options, strict=True))
     for patch, own in enumerate(options):
         for mode in own:
-            yield (*parent.modes[:patch], mode, *parent.modes[patch + 1 :])
+            yield _with(parent.modes, patch, mode)
 
 
 def pivots(mode: int, rows: list[float]) -> list[int]:

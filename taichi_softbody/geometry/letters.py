@@ -60,10 +60,10 @@ def _i() -> Body:
 
 
 def _f() -> Body:
-    xs = np.array([*_even(0.15, 3), 0.23, 0.31, 0.38, 0.45])
+    xs = np.array([*_even(0.16, 3), 0.225, 0.29, 0.35, 0.41])
     ys = np.array([*np.linspace(0, 0.48, 6), 0.55, 0.62, 0.7, 0.78, 0.86, 0.93, 1])
     blocks: list[Block] = [np.s_[:3, :], np.s_[:, 10:], np.s_[:5, 5:7]]
-    return _carved(xs, ys, _even(0.17, 3), blocks, _stem(0, 0.11, 0.12).longitudinal(12))
+    return _carved(xs, ys, _even(0.17, 3), blocks, _stem(0, 0.12, 0.12).longitudinal(12))
 
 
 def _t() -> Body:

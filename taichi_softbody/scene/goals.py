@@ -89,6 +89,7 @@ class Phase(Section):
 class Qpcc(Section):
     contacts: Literal["complementary", "static"] = "complementary"
     patches: tuple[Count, Count] = (2, 2)  # along x and z, over what is near the ground
+    horizon: Annotated[Number, Field(ge=1, le=20)] = 1.0  # the length of the step that it predicts, in control steps
     budget: Annotated[Count, Field(ge=3, le=100_000)] = 32  # QPs in a frame
     effort: Annotated[Number, Field(ge=1e-6)] = 0.1  # the cost of the mean squared level
     smoothing: NonNegative = 1.0  # and of its mean squared change in a frame
