@@ -103,4 +103,4 @@ if __name__ == "__main__":
             print(report(name, control, runs), flush=True)
             strips += [strip(runs[0])] if arguments.picture else []
     if arguments.picture:
-        Image.fromarray(np.vstack(strips)).quantize().save(arguments.picture, optimize=True)
+        Image.fromarray(np.vstack(strips)).save(arguments.picture)

@@ -9,7 +9,7 @@ creature:
 
 nerves: {model: direct}
 ground: {friction: 1.0}
-solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
+solver: {control_rate: 40, substeps: 8, iterations: 4, damping: 1}
 
 task:
   kind: letter
@@ -21,7 +21,7 @@ task:
 controller:
   qpcc:
     patches: [4, 2]
-    budget: 10
+    budget: 6
     horizon: 3
     effort: 0.2
     smoothing: 2

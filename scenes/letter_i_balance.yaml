@@ -16,7 +16,7 @@ task:
   seconds: 2.5
   tilt: 10
   forces:
-    - {part: {at: [0, 0.94, 0], size: [1, 0.13, 1]}, force: {value: [500, 0, 0]}, start: 0.2, seconds: 0.1}
+    - {part: {at: [0, 0.94, 0], size: [1, 0.13, 1]}, force: {value: [590, 0, 0]}, start: 0.2, seconds: 0.1}
 
 controller:
   qpcc:

@@ -11,18 +11,26 @@ nerves: {model: direct}
 ground: {friction: 1.0}
 solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
 
-task: {kind: letter, seconds: 7, travel: 2, back: 0.5}
+task: {kind: letter, seconds: 6.3, travel: 2, back: 0.5}
 
 controller:
   qpcc:
     patches: [3, 2]
-    budget: 16
-    goals:
-      - kind: angular_momentum
-        target: {keys: [[0, 0, 0, 0], [0.8, 0, 0, -35], [2.4, 0, 0, -35], [3.4, 0, 0, 0], [5, 0, 0, 0], [5.8, 0, 0, 35]]}
-        damping: 4
-      - kind: velocity
-        target: {keys: [[0, 0, 0, 0], [0.8, 1.1, 0, 0], [2.4, 1.1, 0, 0], [3.4, 0, 0, 0], [5, 0, 0, 0], [5.8, -1.1, 0, 0]]}
-        damping: 4
+    budget: 12
+    phases:
+      - name: roll
+        seconds: 2.5
+        goals:
+          - {kind: angular_momentum, target: {keys: [[0, 0, 0, 0], [0.6, 0, 0, -38]]}, damping: 4}
+          - {kind: velocity, target: {keys: [[0, 0, 0, 0], [0.6, 1.2, 0, 0]]}, damping: 4}
+      - name: stop
+        seconds: 2.2
+        goals:
+          - {kind: angular_momentum, target: {keys: [[0, 0, 0, -38], [0.9, 0, 0, 0]]}, damping: 4}
+          - {kind: velocity, target: {keys: [[0, 1.2, 0, 0], [0.9, 0, 0, 0]]}, damping: 4}
+      - name: roll back
+        goals:
+          - {kind: angular_momentum, target: {keys: [[0, 0, 0, 0], [0.5, 0, 0, 38]]}, damping: 4}
+          - {kind: velocity, target: {keys: [[0, 0, 0, 0], [0.5, -1.2, 0, 0]]}, damping: 4}
 
 camera: {distance: 2.3, elevation: 10}

@@ -3,13 +3,13 @@ description: A soft X walks on its four limbs, lifting a diagonal pair at a time
 
 creature:
   body: {shape: letter, letter: X}
-  material: {youngs_modulus: 3.0e+5, poissons_ratio: 0.45, damping: 0.006}
+  material: {youngs_modulus: 3.0e+5, poissons_ratio: 0.45, damping: 0.003}
   muscles: {stiffness: 6.0e+5}
   colour: [0.6, 0.55, 0.9]
 
 nerves: {model: direct}
 ground: {friction: 1.0}
-solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
+solver: {control_rate: 40, substeps: 16, iterations: 4, damping: 1}
 
 task:
   kind: letter
@@ -24,9 +24,9 @@ task:
 
 controller:
   qpcc:
-    budget: 16
-    effort: 2
-    smoothing: 10
+    budget: 10
+    effort: 4
+    smoothing: 25
     points:
       front left: {at: [0.25, 0, -0.25], size: [0.4, 0.01, 0.4]}
       front right: {at: [0.25, 0, 0.25], size: [0.4, 0.01, 0.4]}

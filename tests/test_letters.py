@@ -83,7 +83,8 @@ def test_o_rolls_stops_and_reverses():
     o = Played("o_roll")
     x = o.centres[:, 0] / o.length
     assert x.max() > 2
-    assert (np.abs(x - x.max()) < 0.05).sum() > 0.75 * 40  # it stays there for three quarters of a second
+    spells = np.lib.stride_tricks.sliding_window_view(x[x > 2], 30)  # of 0.75 s; at speed it covers 0.8 in one
+    assert np.ptp(spells, axis=1).min() < 0.06
     assert x[-1] < x.max() - 0.5
     angles = np.unwrap([o.turn(k).as_rotvec()[2] for k in range(x.argmax())])
     assert -angles[-1] * 0.5 == pytest.approx(x.max(), rel=0.25)  # it rolls on its radius, and does not slide
@@ -171,7 +172,7 @@ def test_the_viewer_and_evaluate_follow_the_scenes_goals(tmp_path, capsys):
         ("i_jump", "task: {", "# {", "goals need a task"),
         ("i_inchworm", "relaxed: [upper", "relaxed: [uper", "did you mean 'upper'"),
         ("o_roll", "patches: [3, 2]", "patches: [9, 2]", "at most 16"),
-        ("o_roll", "    goals:\n", "    goals:\n      - {kind: base_area}\n", "has no base"),
+        ("o_roll", "    phases:", "    goals: [{kind: base_area}]\n    phases:", "has no base"),
     ],
 )
 def test_mistakes_are_named_with_their_file_and_line(tmp_path, name, old, new, message):

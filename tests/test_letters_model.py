@@ -83,15 +83,15 @@ def test_a_free_bar_shortens_until_its_flesh_balances_the_fibre():
 def test_each_group_does_its_job_and_keeps_the_momentum(group):
     material = {"youngs_modulus": 3e5, "poissons_ratio": 0.45, "damping": 0.01}
     creature = {"body": {"shape": "letter", "letter": "T"}, "material": material, "position": (0, 1, 0)}
-    sim = Simulation(Scene(creature=creature, medium=WEIGHTLESS, ground={}, solver={"substeps": 12}))
+    sim = Simulation(Scene(creature=creature, medium=WEIGHTLESS, ground={}, solver={"substeps": 12, "iterations": 8}))
     levels = [0.5 * (line.group == group) for line in segment_owners(sim.model.polylines)]
     run(sim, 0.6, [levels])
     x, rest = sim.positions[0], sim.model.vertices
     ends = [np.abs(rest[:, 1] - y) < 1e-6 for y in (1, 2)]
     bottom, top = (np.angle(np.vdot(rest[end, 0] + 1j * rest[end, 2], x[end, 0] + 1j * x[end, 2])) for end in ends)
     height, twist = x[ends[1], 1].mean() - x[ends[0], 1].mean(), abs(top - bottom)
-    assert {"longitudinal": height < 0.95, "radial": height > 1.01, "helical": twist > 0.3}[group]
-    assert group == "helical" or twist < 0.15
+    assert {"longitudinal": height < 0.95, "radial": height > 1.01, "helical": twist > 0.4}[group]
+    assert group == "helical" or twist < 0.2  # its helices, all of one hand, twist it a little even when relaxed
     np.testing.assert_allclose(sim.model.masses @ (x - rest) / sim.model.masses.sum(), 0, atol=1e-4)
 
 

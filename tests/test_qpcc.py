@@ -32,7 +32,7 @@ def with_qpcc(name, task=None, **changes):
 
 
 def started(scene, num_envs=1):
-    envs = SoftBodyVectorEnv(scene, num_envs, threads=num_envs)
+    envs = SoftBodyVectorEnv(scene, num_envs, threads=1)
     return envs, QpccDriver(scene.controller.qpcc, envs.episodes), envs.reset(seed=0)[0]
 
 
@@ -115,7 +115,7 @@ def test_the_model_predicts_the_simulators_control_step():
 def test_goals_ask_for_the_papers_quantities():
     model, dt = build_model(load_scene("letter_i_balance")), 0.02
     aims = Aims(model, model.scene.controller.qpcc, dt)
-    x, mass = model.vertices + [0.3, 0, 0], model.masses.sum()
+    x, mass = np.add(model.vertices, [0.3, 0, 0]), model.masses.sum()
     centre, still = model.masses @ x / mass, Frame(x, 0 * x, 0 * x)
 
     spin = np.cross([0, 2, 0], x - centre)

@@ -4,20 +4,20 @@ It only predicts. Its constants are read from the simulator's element sets, and 
 """
 
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solveh_banded
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from taichi_softbody.agents.qpcc.bands import BandedSystem
 from taichi_softbody.model import Model
 from taichi_softbody.model.elements import corner_gradients
 from taichi_softbody.physics import elasticity, muscles, viscosity
 
+BLOCK = 64  # tets taken together, so that what is worked out for them stays in the cache
 ROWS, COLUMNS = np.triu_indices(3)
 DIAGONAL = np.equal(ROWS, COLUMNS)
 _SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # a symmetric matrix from its entries at ROWS, COLUMNS
+_TO_STRAIN = np.eye(6)[_SQUARE.ravel()]  # from a matrix's nine entries to its symmetric part's six, shears doubled
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,11 @@ class Response:
     by_force: np.ndarray  # (measures, 3n), for forces in N that last the whole step
 
 
-def _strain_table() -> np.ndarray:
-    """(9, 6): from a matrix, row by row, to its symmetric part at ROWS, COLUMNS with the shears doubled."""
-    table = np.zeros((9, 6))
-    table[np.arange(9), _SQUARE.ravel()] = 1
-    return table
-
-
-def _narrowest_order(vertices: np.ndarray, tets: np.ndarray) -> np.ndarray:
-    """Of the vertices, for the fewest bands: Cuthill and McKee's, as they are, or swept along the axes."""
-    pairs = tets.repeat(4, axis=1).ravel(), np.tile(tets, 4).ravel()
-    graph = sparse.csr_array((np.ones(len(pairs[0])), pairs))
-    orders = [reverse_cuthill_mckee(graph, symmetric_mode=True), np.arange(len(vertices))]
-    orders += [np.lexsort(vertices.T[list(axes)]) for axes in permutations(range(3))]
-    return min(orders, key=lambda order: np.ptp(np.argsort(order)[tets], axis=1).max())
+@dataclass(frozen=True)
+class Pose:
+    forces: np.ndarray  # (n, 3)
+    strains: np.ndarray  # (tets, 12, 6), in the deformed pose, so that no rigid motion is resisted (Nesme et al. 2005)
+    fibre_strains: np.ndarray  # (tets, 12, 6): Green's, on which the fibres' stress does its work
 
 
 class LinearModel:
@@ -64,19 +55,12 @@ class LinearModel:
             damping[[number[tuple(tet)] for tet in damped.corners.tolist()]] = damped.constants[:, 6:] * h
         shear, bulk = (dt * dt * lame + dt * damping[:, :2]).T[:, :, None, None]
         self._isotropic = shear * np.diag(1.0 + DIAGONAL) + bulk * np.outer(DIAGONAL, DIAGONAL)
+        self._anisotropic, self._stiffness = dt * dt * self._passive, np.empty((len(self.tets), 12, 12))
+        self._blocks = [slice(first, first + BLOCK) for first in range(0, len(self.tets), BLOCK)]
         self._inertia = (self.masses + dt * np.bincount(self.tets.ravel(), damping[:, 2].repeat(4))).repeat(3)
-        self._lay_out_bands(_narrowest_order(model.body.vertices, self.tets))
-        self._table = _strain_table()
+        self._system = BandedSystem(model.body.vertices, self.tets)
 
-    def _lay_out_bands(self, order: np.ndarray) -> None:
-        """Where each tet's entries go in LAPACK's storage of the lower bands, with the vertices in this order."""
-        self._order = (3 * order[:, None] + np.arange(3)).ravel()
-        self._rank = np.argsort(self._order)
-        rows, columns = np.broadcast_arrays(self._rank[self._dofs][:, :, None], self._rank[self._dofs][:, None, :])
-        self._bands, self._lower = int((rows - columns).max()) + 1, np.flatnonzero(rows >= columns)
-        self._places = (columns * self._bands + rows - columns).ravel()[self._lower]
-
-    def pose(self, positions: np.ndarray) -> "Pose":
+    def pose(self, positions: np.ndarray) -> Pose:
         """The forces with every muscle relaxed, and how each tet's strains change with its corners."""
         F = positions[self.tets].transpose(0, 2, 1) @ self._gradients
         Ft = np.ascontiguousarray(F.transpose(0, 2, 1))
@@ -88,7 +72,7 @@ class LinearModel:
         blend = -(k_p + k_v - k_D) * turn - k_D * elasticity.volume_weights(*invariants)
         blend[0] += k_p + k_v
         stretch = Ft @ np.einsum("kt,ktij->tij", turn, basis)
-        strain = (stretch - np.eye(3)).reshape(-1, 9) @ self._table
+        strain = (stretch - np.eye(3)).reshape(-1, 9) @ _TO_STRAIN
         stress = np.einsum("kt,ktij->tij", blend, basis)
         stress += F @ np.einsum("tij,tj->ti", self._passive, strain)[:, _SQUARE]
         corners = self._gradients @ stress.transpose(0, 2, 1)
@@ -100,31 +84,24 @@ class LinearModel:
 
     def _strains(self, axes: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """(tets, 12, 6): the symmetric part of axes' u' gradients, for each entry of the corners' displacements u."""
-        along = (axes.reshape(-1, 3) @ self._table.reshape(3, 18)).reshape(-1, 3, 3, 6)
+        along = (axes.reshape(-1, 3) @ _TO_STRAIN.reshape(3, 18)).reshape(-1, 3, 3, 6)
         return (gradients @ along.transpose(0, 2, 1, 3).reshape(-1, 3, 18)).reshape(-1, 12, 6)
 
-    def muscle_forces(self, pose: "Pose", levels: np.ndarray) -> np.ndarray:
+    def muscle_forces(self, pose: Pose, levels: np.ndarray) -> np.ndarray:
         """(n, 3): what these levels add to the relaxed forces (eq. 6)."""
         corners = np.einsum("tij,tj->ti", pose.fibre_strains, (self._pulls.T @ levels).reshape(-1, 6))
         return -np.bincount(self._dofs.ravel(), corners.ravel(), pose.forces.size).reshape(-1, 3)
 
-    def respond(self, pose: "Pose", velocities: np.ndarray, forces: np.ndarray, measures: np.ndarray) -> Response:
+    def respond(self, pose: Pose, velocities: np.ndarray, forces: np.ndarray, measures: np.ndarray) -> Response:
         """For `measures` (any, 3n), under `forces` besides weight. The matrix is symmetric: it is solved for those."""
-        flesh, fibres = pose.strains, pose.fibre_strains
-        blocks = flesh @ self._isotropic @ flesh.transpose(0, 2, 1)
-        blocks += fibres @ (self.dt**2 * self._passive) @ fibres.transpose(0, 2, 1)
-        size = len(self._order)
-        bands = np.bincount(self._places, blocks.ravel()[self._lower], size * self._bands).reshape(size, -1)
-        bands[:, 0] += self._inertia[self._order]
-        solved = solveh_banded(bands.T, measures[:, self._order].T, True, True, lower=True, check_finite=False)
-        by_force = self.dt * solved[self._rank]
-        strained = fibres.transpose(0, 2, 1) @ by_force[self._dofs]
+        for part in self._blocks:
+            flesh, fibres = pose.strains[part], pose.fibre_strains[part]
+            stresses = np.concatenate([flesh @ self._isotropic[part], fibres @ self._anisotropic[part]], axis=2)
+            strains = np.concatenate([flesh.transpose(0, 2, 1), fibres.transpose(0, 2, 1)], axis=1)
+            np.matmul(stresses, np.ascontiguousarray(strains), out=self._stiffness[part])
+        by_force = self.dt * self._system.solve(self._inertia, self._stiffness, measures)
+        strained = np.empty((len(self.tets), 6, len(measures)))
+        for part in self._blocks:
+            np.matmul(pose.fibre_strains[part].transpose(0, 2, 1), by_force[self._dofs[part]], out=strained[part])
         known = self.masses[:, None] * velocities / self.dt + pose.forces + self.weights + forces
         return Response(known.ravel() @ by_force, -(self._pulls @ strained.reshape(-1, len(measures))).T, by_force.T)
-
-
-@dataclass(frozen=True)
-class Pose:
-    forces: np.ndarray  # (n, 3)
-    strains: np.ndarray  # (tets, 12, 6), in the deformed pose, so that no rigid motion is resisted (Nesme et al. 2005)
-    fibre_strains: np.ndarray  # (tets, 12, 6): Green's, on which the fibres' stress does its work

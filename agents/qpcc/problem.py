@@ -57,7 +57,7 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise |residuals @ z - wanted|^2. Forces are in body weights, and velocities in what gravity adds in a step."""
+    """Minimise |residuals @ z - wanted|^2. Forces are in body weights, and velocities in gravity times the step."""
 
     residuals: np.ndarray  # (any, unknowns), of full column rank
     wanted: np.ndarray

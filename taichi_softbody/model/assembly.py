@@ -52,8 +52,10 @@ def build_props(scene: Scene) -> tuple[Model, ...]:
     world = {"medium": scene.medium, "ground": ground, "solver": scene.solver}
     models = []
     for index, prop in enumerate(scene.props):
-        if prop.body.build().planar:
+        if (body := prop.body.build()).planar:
             raise scene_error(scene, ("props", index, "body"), "a prop cannot be planar: give it a solid shape")
+        if not len(body.tets) and (prop.material.damping or prop.material.mass_damping):
+            raise scene_error(scene, ("props", index, "material"), "damping acts on tets, and it has none: remove it")
         try:
             models.append(build_model(Scene.model_validate({"creature": _passive(prop), **world})))
         except UnderGroundError as error:

@@ -1,10 +1,8 @@
 """The Model, and how it is built from a Scene."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -14,7 +12,7 @@ from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.springs import NO_SPRINGS, PASSIVE, SpringTable
 from taichi_softbody.geometry.topology import area_vectors, boundary_faces, tet_volumes
-from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord, embed_cord_in_shell
+from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import (
     ElementSet,
     areas_per_mass,
@@ -23,7 +21,9 @@ from taichi_softbody.model.elements import (
     solid_set,
     water_set,
 )
+from taichi_softbody.model.fibres import BodyFibres, cord_names, cord_rhythms, embed_fibres
 from taichi_softbody.model.ground import check_above_ground, ground_set
+from taichi_softbody.model.materials import check_names, element_materials, firmness
 from taichi_softbody.model.planar import check_planar, planar_set
 from taichi_softbody.model.polylines import embed_polylines, polyline_set, segment_owners
 from taichi_softbody.model.shells import hinge_set, membrane_set
@@ -32,17 +32,10 @@ from taichi_softbody.model.viscosity import rayleigh_set
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Rhythm, Scene
 from taichi_softbody.scene.shapes import Placed
-from taichi_softbody.scene.source import Keys
 
 DEFAULT_GAP = 0.004  # body lengths
 SHOWN_WEIGHT = 0.2  # the least that a polyline's segment needs in a tet, to colour it
 _NO_FIBRES = FibreTable.joined([])
-
-
-class _Fibres(NamedTuple):
-    solid: FibreTable
-    shell: FibreTable
-    bending: FibreTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,17 +132,17 @@ def build_model(scene: Scene) -> Model:
     creature, body = scene.creature, scene.creature.body.build()
     if body.planar:
         check_planar(scene)
-    density, moduli, damping = _materials(scene, body)
+    density, moduli, damping = element_materials(scene, body)
     volume = _volumes(body)
     own = (CordRoute(c.name, c.group, c.points, c.radius, c.fibres, c.curvature or 0) for c in creature.muscles.cords)
     cords = (*body.cords, *own)
     polylines = (*body.polylines, *(Polyline(f.name, f.group, f.points) for f in creature.muscles.polylines))
-    names = _cord_names((*cords, *polylines))
-    _check_names(scene, ("creature", "muscles", "strength"), creature.muscles.strength, names, "cord or group")
-    fibres, num_actuators = _fibres(scene, body, cords)
+    names = cord_names((*cords, *polylines))
+    check_names(scene, ("creature", "muscles", "strength"), creature.muscles.strength, names, "cord or group")
+    fibres, num_actuators = embed_fibres(scene, body, cords)
     springs = all_springs(scene, body, num_actuators)
     num_actuators = max(num_actuators, springs.num_actuators)
-    lines = embed_polylines(scene, body, polylines, _firmness(body), num_actuators)
+    lines = embed_polylines(scene, body, polylines, firmness(body), num_actuators)
     num_actuators += len(segment_owners(polylines))
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
     wetted = np.vstack([surface, body.triangles[:, ::-1]])
@@ -173,7 +166,7 @@ def build_model(scene: Scene) -> Model:
         volumes=_lumped(body, volume),
         free=_free_vertices(scene, len(body.vertices)),
         cords=cords,
-        rhythms=_rhythms(scene, cords),
+        rhythms=cord_rhythms(scene, cords),
         fibres=fibres.solid,
         shell_fibres=fibres.shell,
         bending_fibres=fibres.bending,
@@ -193,7 +186,7 @@ def build_model(scene: Scene) -> Model:
     return model
 
 
-def _flesh(scene: Scene, body: Body, moduli: np.ndarray, fibres: _Fibres, num_actuators: int) -> list[ElementSet]:
+def _flesh(scene: Scene, body: Body, moduli: np.ndarray, fibres: BodyFibres, num_actuators: int) -> list[ElementSet]:
     """The sets of the tets and triangles, and of the fibres in them."""
     creature, law = scene.creature, scene.creature.muscles.law
     if not (body.elastic if creature.elastic is None else creature.elastic):
@@ -206,7 +199,7 @@ def _flesh(scene: Scene, body: Body, moduli: np.ndarray, fibres: _Fibres, num_ac
     if body.planar:
         return [planar_set(body, moduli)]
     none, (of_solid, of_shell) = _NO_FIBRES, np.split(moduli, [len(body.tets)])
-    tension, length = (fibres, _Fibres(none, none, none))[:: 1 if law == "tension" else -1]
+    tension, length = (fibres, BodyFibres(none, none, none))[:: 1 if law == "tension" else -1]
     energies = [
         solid_set(body.vertices, body.tets, of_solid, tension.solid, num_actuators),
         length_fibre_set(body.vertices, body.tets, length.solid, num_actuators),
@@ -253,38 +246,6 @@ def _lumped(body: Body, per_element: np.ndarray) -> np.ndarray:
     return np.bincount(vertices, (per_element / corners).repeat(corners), len(body.vertices))
 
 
-def _firmness(body: Body) -> np.ndarray:
-    return np.ones(len(body.tets) + len(body.triangles)) if body.firmness is None else body.firmness
-
-
-def _check_names(scene: Scene, keys: Keys, used: Iterable[str], known: Iterable[str], what: str) -> None:
-    choices = list(dict.fromkeys(known))
-    for name in used:
-        if name not in choices:
-            listed = ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
-            fix = f"use one of {listed}" if choices else "it has none, so remove this entry"
-            raise scene_error(scene, (*keys, name), f"the creature has no {what} named {name!r}: {fix}")
-
-
-def _cord_names(cords: tuple[CordRoute | Polyline, ...]) -> list[str]:
-    return [*(cord.group for cord in cords), *(cord.name for cord in cords)]
-
-
-def _materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each element's density, its k_p and k_v, and its damping as `rayleigh_set` takes it.
-
-    A region keeps what its own material leaves unsaid.
-    """
-    creature = scene.creature
-    _check_names(scene, ("creature", "regions"), creature.regions, body.regions, "region")
-    base = creature.material.model_dump()
-    table = np.tile(list(base.values()), (len(body.tets) + len(body.triangles), 1))
-    for name, own in creature.regions.items():
-        table[body.regions[name]] = list((base | own.model_dump(exclude_none=True)).values())
-    density, (of_stiffness, of_mass) = table[:, 0], table[:, 3:].T
-    return density, table[:, 1:3] * _firmness(body)[:, None], np.column_stack([of_stiffness, of_mass * density])
-
-
 def _masses(scene: Scene, from_density: np.ndarray) -> np.ndarray:
     given = scene.creature.vertex_masses
     if given is not None and (given.shape != from_density.shape or (given <= 0).any()):
@@ -302,47 +263,3 @@ def _free_vertices(scene: Scene, count: int) -> np.ndarray:
         message = f"there is no vertex {pinned.max()}: use indices from 0 to {count - 1}"
         raise scene_error(scene, ("creature", "pinned"), message)
     return ~np.isin(np.arange(count), [] if pinned is None else pinned)
-
-
-def _rhythms(scene: Scene, cords: tuple[CordRoute, ...]) -> tuple[Rhythm, ...]:
-    rhythms = scene.nerves.rhythms
-    _check_names(scene, ("nerves", "rhythms"), rhythms, _cord_names(cords), "cord or group")
-    return tuple(rhythms.get(cord.name, rhythms.get(cord.group, Rhythm())) for cord in cords)
-
-
-def _fibres(scene: Scene, body: Body, cords: tuple[CordRoute, ...]) -> tuple[_Fibres, int]:
-    """Every fibre, and the number of actuators: the cords' segments, then those of the listed fibres."""
-    muscles, keys = scene.creature.muscles, ("creature", "muscles")
-    centroids, corners = body.vertices[body.tets].mean(axis=1), body.vertices[body.triangles]
-    of_solid, of_shell = np.split(muscles.stiffness * _firmness(body), [len(body.tets)])
-    solid: list[FibreTable] = []
-    shell: list[FibreTable] = []
-    bending: list[FibreTable] = []
-    num_actuators = SEGMENTS * len(cords)
-    for index, cord in enumerate(cords):
-        strength = muscles.strength.get(cord.name, muscles.strength.get(cord.group, 1))
-        tables, full = (
-            (bending, np.full(len(corners), cord.curvature)) if cord.fibres == "bending" else (shell, of_shell)
-        )
-        solid.append(embed_cord(cord, index, centroids, of_solid * strength, muscles.falloff))
-        tables.append(embed_cord_in_shell(cord, index, corners, full * strength, muscles.falloff))
-        place_keys = (*keys, "cords", index - len(body.cords))
-        if cord.name in [earlier.name for earlier in cords[:index]]:
-            raise scene_error(scene, place_keys, f"another cord is named {cord.name!r}: rename this one")
-        if cord.fibres == "bending" and not len(corners):
-            message = "bending fibres need a shell, and this body has none: use a pair of longitudinal cords"
-            raise scene_error(scene, (*place_keys, "fibres"), message)
-        if not len(solid[-1].element) + len(tables[-1].element):
-            message = f"cord {cord.name!r} reaches no element: move its points into the body, or raise its radius"
-            raise scene_error(scene, place_keys, message)
-    if listed := muscles.fibres:
-        if not len(body.tets):
-            raise scene_error(scene, (*keys, "fibres"), "listed fibres lie in tets, and this body has none: use cords")
-        if (listed.tet >= len(body.tets)).any():
-            message = f"there is no tet {listed.tet.max()}: use indices from 0 to {len(body.tets) - 1}"
-            raise scene_error(scene, (*keys, "fibres", "tet"), message)
-        direction = listed.direction / np.linalg.norm(listed.direction, axis=1, keepdims=True)
-        actuator, weight = listed.actuator + num_actuators, np.ones(len(direction))
-        solid.append(FibreTable(listed.tet, actuator, direction, listed.stiffness, weight))
-        num_actuators += listed.num_actuators
-    return _Fibres(*map(FibreTable.joined, (solid, shell, bending))), num_actuators

@@ -14,6 +14,7 @@ from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Scene
 
 DEFAULT_SPREAD = 0.08  # body lengths
+MOST_PAIRS = 5_000_000  # of a tet and a segment, each of which gets a weight
 FAINTEST = 1e-3  # of a group's greatest weight in a tet; any less is dropped
 
 
@@ -47,6 +48,9 @@ def embed_polylines(
     if not len(body.tets):
         message = "polylines act on tets, and this body has none: use cords or springs"
         raise scene_error(scene, ("creature", "muscles", "polylines"), message)
+    if (count := sum(len(line.points) - 1 for line in polylines)) * len(body.tets) > MOST_PAIRS:
+        message = f"{count:,} segments are too many for {len(body.tets):,} tets: use {MOST_PAIRS // len(body.tets):,}"
+        raise scene_error(scene, ("creature", "muscles", "polylines"), message + " at most")
     settings = scene.creature.muscles
     spread = settings.spread or DEFAULT_SPREAD * np.ptp(body.vertices, axis=0).max()
     weights = gaussian_weights(polylines, body.vertices[body.tets].mean(axis=1), spread)

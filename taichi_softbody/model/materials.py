@@ -1,0 +1,38 @@
+"""Each element's material, from the creature's and those of its named regions."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from taichi_softbody.geometry.body import Body
+from taichi_softbody.scene.problems import scene_error
+from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.source import Keys
+
+
+def firmness(body: Body) -> np.ndarray:
+    return np.ones(len(body.tets) + len(body.triangles)) if body.firmness is None else body.firmness
+
+
+def check_names(scene: Scene, keys: Keys, used: Iterable[str], known: Iterable[str], what: str) -> None:
+    choices = list(dict.fromkeys(known))
+    for name in used:
+        if name not in choices:
+            listed = ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+            fix = f"use one of {listed}" if choices else "it has none, so remove this entry"
+            raise scene_error(scene, (*keys, name), f"the creature has no {what} named {name!r}: {fix}")
+
+
+def element_materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each element's density, its k_p and k_v, and its damping as `rayleigh_set` takes it.
+
+    A region keeps what its own material leaves unsaid.
+    """
+    creature = scene.creature
+    check_names(scene, ("creature", "regions"), creature.regions, body.regions, "region")
+    base = creature.material.model_dump()
+    table = np.tile(list(base.values()), (len(body.tets) + len(body.triangles), 1))
+    for name, own in creature.regions.items():
+        table[body.regions[name]] = list((base | own.model_dump(exclude_none=True)).values())
+    density, (of_stiffness, of_mass) = table[:, 0], table[:, 3:].T
+    return density, table[:, 1:3] * firmness(body)[:, None], np.column_stack([of_stiffness, of_mass * density])
