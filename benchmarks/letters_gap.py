@@ -1,6 +1,6 @@
 """How near the QPCC solver and the static-contact QP come to the optimum, on frames of the letter scenes.
 
-python benchmarks/letters_gap.py [SCENE ...] [--frames 4] [--seed 0]
+python benchmarks/letters_gap.py [SCENE ...] [--frames 8] [--seed 0]
 
 The frames are evenly spaced among those that have four patches and a feasible static QP, without which that has no gap.
 """
@@ -33,7 +33,7 @@ def compare(posed: Posed, exactly: Callable[[Problem], Outcome] = solve_exactly)
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", default=SCENES)
-    parser.add_argument("--frames", type=int, default=4, help="from each scene")
+    parser.add_argument("--frames", type=int, default=8, help="from each scene")
     parser.add_argument("--seed", type=int, default=0)
     arguments, results = parser.parse_args(), []
     print("scene                  static   QPs       QPCC   QPs    optimum   QPs")
@@ -44,8 +44,11 @@ if __name__ == "__main__":
             print(f"{name:18}" + "".join(f"{cost:11.4f}{solves:6.0f}" for cost, solves in results[-1]), flush=True)
     print(f"{'mean':18}" + "".join(f"{cost:11.4f}{solves:6.0f}" for cost, solves in np.mean(results, axis=0)))
     static, ours, best = np.array(results)[..., 0].T
+    gaps = np.where(np.isclose([static, ours], best, 1e-6, 0), 0, [static - best, ours - best])
     for label, scale in ("as in the paper's table 2", 1), ("with each problem's static cost scaled to 1", static):
-        ratio = ((static - best) / scale).sum() / max(((ours - best) / scale).sum(), 1e-12)
-        print(f"The static QP's mean gap over the solver's, {label}: {ratio:.1f}")
-    print(f"Of {len(best)} problems, the solver found the optimum in {np.isclose(ours, best, 1e-6, 0).sum()}", end="")
-    print(f" and was worse than the static QP in {(ours > static).sum()}.")
+        wide, narrow = (gaps / scale).sum(axis=1)
+        ratio = f"{wide / narrow:.1f}" if narrow else "the solver has none"
+        print(f"The static QP's mean gap over the solver's, {label}: {ratio}")
+    optimal, worse = (gaps == 0).sum(axis=1), (ours > static).sum()
+    print(f"Of {len(best)} problems, the static QP found the optimum in {optimal[0]} and the solver in {optimal[1]}.")
+    print(f"The solver was worse than the static QP in {worse}.")
