@@ -24,6 +24,8 @@ HARDEST_SHOVE = 1.2
 
 
 class LandEpisodes(EpisodeBatch):
+    highest_start = 0.0  # in training, in body lengths
+
     def __init__(self, simulation: Simulation, *, training: bool = False) -> None:
         model, scene, count = simulation.model, simulation.scene, simulation.num_envs
         super().__init__(simulation, training=training)
@@ -60,7 +62,8 @@ class LandEpisodes(EpisodeBatch):
             state, shift = self.sim.get_state(kept), np.outer(self.along[kept] * self.length, [1, 0])
             self.sim.set_state(replace(state, positions=state.positions - shift[:, None]), kept)
         velocities = np.outer(speed[~carried] * self.training * FASTEST_START * self.length, [1, 0])[:, None]
-        self.sim.reset(fresh, positions=self._poses(place[~carried], drop[~carried]), velocities=velocities)
+        raised = drop * self.settings.scatter + drop**2 * self.highest_start * self.training
+        self.sim.reset(fresh, positions=self._poses(place[~carried], raised[~carried]), velocities=velocities)
         self.nerves.reset(fresh)
         for env in envs[~carried].tolist() if self.training else ():  # as another policy might have left the muscles
             if self.rngs[env].random() < TENSE_SHARE:
@@ -110,12 +113,12 @@ class LandEpisodes(EpisodeBatch):
         if self._springs and len(envs):
             self._springs.read(self.positions, envs)
 
-    def _poses(self, place: np.ndarray, drop: np.ndarray) -> np.ndarray:
+    def _poses(self, place: np.ndarray, raised: np.ndarray) -> np.ndarray:
         """The scene's pose, raised a little. On uneven ground it is moved along, and set down on what is there."""
         rest = self.sim.model.vertices[:, :2]
         poses = rest + np.outer(place * ROUGH_STARTS * self.length * bool(self.ground.bumps), [1, 0])[:, None]
         settle = clearances(self.ground, poses).min(axis=1) * bool(self.ground.bumps)
-        return poses + np.outer(drop * self.settings.scatter * self.length - settle, [0, 1])[:, None]
+        return poses + np.outer(raised * self.length - settle, [0, 1])[:, None]
 
     def _plan_shoves(self, envs: np.ndarray, draws: np.ndarray) -> None:
         angle, moment, chance, share = draws.transpose(2, 0, 1)
@@ -127,6 +130,8 @@ class LandEpisodes(EpisodeBatch):
 
 
 class Walking(LandEpisodes):
+    highest_start = 0.5  # so that it can take over in the middle of a jump
+
     def _judge(self, onward: np.ndarray, ending: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         settings, dt = self.settings, self.sim.dt
         paid = self._paid(self.travelled, self.steps)

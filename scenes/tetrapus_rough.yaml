@@ -16,8 +16,17 @@ ground:
   friction: 0.8
   bumps: [{height: 0.1, length: 1.7}, {height: 0.04, length: 0.53, shift: 0.2}]
 solver: {substeps: 3, iterations: 14, damping: 1}
-task: {kind: walk, speed: 0.3, reward: distance, lean: 1, shove: 1, shoves: 4}
+task: {kind: walk, speed: 0.3, pace: 0.7, reward: speed, lean: 1, shove: 1, shoves: 4}
 
 controller: {policy: policies/tetrapus_rough.safetensors}
-training: {method: genetic, settings: {episodes: 3, strain: 0.06}}
+training:
+  settings:
+    network: communicating
+    hidden: [64]
+    num_envs: 128
+    minibatch: 1024
+    epochs: 2
+    learning_rate: 0.005
+    initial_log_std: -0.7
+    smoothness_weight: 0
 camera: {distance: 2.2, azimuth: 0, elevation: 4}

@@ -17,6 +17,15 @@ SCENES = {
     "SoftBody/TetrapusWalk-v0": "tetrapus_walk",
     "SoftBody/TetrapusRough-v0": "tetrapus_rough",
     "SoftBody/WormWalk-v0": "worm_walk",
+    "SoftBody/LetterHExercise-v0": "letter_h_exercise",
+    "SoftBody/LetterIBalance-v0": "letter_i_balance",
+    "SoftBody/LetterFSlide-v0": "letter_f_slide",
+    "SoftBody/LetterIJump-v0": "letter_i_jump",
+    "SoftBody/LetterTTwist-v0": "letter_t_twist",
+    "SoftBody/LetterORoll-v0": "letter_o_roll",
+    "SoftBody/LetterICrawl-v0": "letter_i_crawl",
+    "SoftBody/LetterIInchworm-v0": "letter_i_inchworm",
+    "SoftBody/LetterXWalk-v0": "letter_x_walk",
 }
 
 

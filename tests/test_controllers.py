@@ -52,7 +52,7 @@ def test_eel_finishes_its_course_without_crossing():
     assert result.crossings == 0
 
 
-@pytest.mark.parametrize("name", shipped_scenes())
+@pytest.mark.parametrize("name", [name for name in shipped_scenes() if not name.startswith("letter_")])
 def test_policy_records_the_command_that_made_it(name):
     record = load_policy(load_scene(name).controller.policy).record
     assert record["command"].startswith(f"python -m taichi_softbody.train {name.split('_')[0]}_")

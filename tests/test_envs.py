@@ -39,7 +39,9 @@ def test_passes_gymnasiums_checker_and_renders(name):
         check_env(env)
     image = env.render()
     assert image.dtype == np.uint8
-    assert (image[..., 0].astype(int) > image[..., 2] + 40).sum() > 100  # a red creature in blue water
+    hues = image / np.linalg.norm(image, axis=2, keepdims=True).clip(1)
+    colour = np.array(env.batch.episodes.sim.scene.creature.colour)
+    assert (hues @ colour > 0.99 * np.linalg.norm(colour)).sum() > 100  # the creature
 
 
 @every_env

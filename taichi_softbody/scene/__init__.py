@@ -1,8 +1,19 @@
 """Scenes: the schema, and the reader of scene files."""
 
 from taichi_softbody.scene.animals import Cuttlefish, Eel, Lamprey, Starfish, Stingray
+from taichi_softbody.scene.goals import (
+    AngularMomentum,
+    BaseArea,
+    Footing,
+    LinearMomentum,
+    Phase,
+    Position,
+    Qpcc,
+    Velocity,
+)
 from taichi_softbody.scene.ground import Bumps, Ground
 from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
+from taichi_softbody.scene.letters import Force, Letter, LetterTask, PolylineFibre
 from taichi_softbody.scene.load import load_scene, shipped_scenes
 from taichi_softbody.scene.mesh_files import MeshBody
 from taichi_softbody.scene.outlines import Outline
@@ -39,11 +50,14 @@ from taichi_softbody.scene.shapes import (
     TriangleMesh,
     Valley,
 )
+from taichi_softbody.scene.signals import Part, Signal
 from taichi_softbody.scene.springs import Springs
 from taichi_softbody.scene.tasks import EscapeTask, GraspTask, PathTask, Reward, SwimTask
 
 __all__ = [
+    "AngularMomentum",
     "Ball",
+    "BaseArea",
     "Biped",
     "Bottle",
     "Box",
@@ -57,10 +71,15 @@ __all__ = [
     "EscapeTask",
     "Fibres",
     "Floor",
+    "Footing",
+    "Force",
     "GraspTask",
     "Ground",
     "JumpTask",
     "Lamprey",
+    "Letter",
+    "LetterTask",
+    "LinearMomentum",
     "Material",
     "Medium",
     "MeshBody",
@@ -70,16 +89,22 @@ __all__ = [
     "Nerves",
     "Octopus",
     "Outline",
+    "Part",
     "PathTask",
+    "Phase",
     "Pillar",
     "Planar",
     "PlanarMesh",
+    "PolylineFibre",
+    "Position",
     "Prop",
+    "Qpcc",
     "RegionMaterial",
     "Reward",
     "Rhythm",
     "Scene",
     "Shell",
+    "Signal",
     "Solver",
     "Springs",
     "Starfish",
@@ -89,6 +114,7 @@ __all__ = [
     "Training",
     "TriangleMesh",
     "Valley",
+    "Velocity",
     "WalkTask",
     "Water",
     "load_scene",
