@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from taichi_softbody.agents.algovivo import AlgovivoPolicy, load_algovivo_policy
+from taichi_softbody.agents.gaits import files as gait_files
 from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.agents.qpcc.driver import QpccController
 from taichi_softbody.agents.tensor_file import stored_kind
@@ -22,7 +23,8 @@ class Controller(Protocol):
         """Raises InputError if it does not fit them. A driver with a memory clears it where `episodes.steps` is 0."""
 
 
-LOADERS: dict[str, Callable[[Path], Controller]] = {"policy": load_policy}  # by the kind of a safetensors file
+# By the kind of a safetensors file.
+LOADERS: dict[str, Callable[[Path], Controller]] = {"policy": load_policy, **gait_files.LOADERS}
 
 
 def load_controller(path: str | Path) -> Controller:

@@ -1,5 +1,6 @@
 """Which class runs each kind of task."""
 
+from taichi_softbody.envs import gaits
 from taichi_softbody.envs.batch import EpisodeBatch
 from taichi_softbody.envs.episodes import Episodes
 from taichi_softbody.envs.land import Jumping, Walking
@@ -7,7 +8,7 @@ from taichi_softbody.envs.letters import LetterEpisodes
 from taichi_softbody.simulation import Simulation
 
 # Any other kind is one of SoftCon's.
-FAMILIES: dict[str, type[EpisodeBatch]] = {"walk": Walking, "jump": Jumping, "letter": LetterEpisodes}
+FAMILIES: dict[str, type[EpisodeBatch]] = {"walk": Walking, "jump": Jumping, "letter": LetterEpisodes, **gaits.FAMILIES}
 
 
 def make_episodes(simulation: Simulation, *, training: bool = False) -> EpisodeBatch:

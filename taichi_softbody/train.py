@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 PROGRAM = "python -m taichi_softbody.train"
 # The module whose METHODS holds each. It is imported only if it is used.
-SEARCHES = {"genetic": "taichi_softbody.agents.genetic"}
+SEARCHES = {"genetic": "taichi_softbody.agents.genetic"} | dict.fromkeys(
+    ("annealing", "simplex", "cma"), "taichi_softbody.agents.gaits.methods"
+)
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -32,6 +32,7 @@ from taichi_softbody.scene.letters import Letter
 from taichi_softbody.scene.mesh_files import MeshBody, MeshFile
 from taichi_softbody.scene.outlines import Outline
 from taichi_softbody.scene.planar import PlanarShape
+from taichi_softbody.scene.spring_animals import SpringAnimal
 
 MAX_BOX_CELLS = 200_000
 
@@ -249,6 +250,6 @@ class MeshObstacle(MeshFile, Obstacle):
 
 
 BodyShape = Annotated[
-    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | Letter, Field(discriminator="shape")
+    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | SpringAnimal | Letter, Field(discriminator="shape")
 ]
 ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, Section, Spline
+from taichi_softbody.scene.gait_tasks import GaitTask
 from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
 from taichi_softbody.scene.letters import LetterTask
 
@@ -88,5 +89,5 @@ class GraspTask(TaskSection):
 
 
 Task = Annotated[
-    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | LetterTask, Field(discriminator="kind")
+    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | GaitTask | LetterTask, Field(discriminator="kind")
 ]
