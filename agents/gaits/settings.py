@@ -1,0 +1,54 @@
+"""The settings of the three searches for gaits. docs/gaits.md describes each key."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from taichi_softbody.agents.gaits.functions import Basis
+from taichi_softbody.agents.settings import Tunable
+from taichi_softbody.scene.fields import Count, Fraction, NonNegative, Number, Positive
+
+SHORTEST = 0.1  # seconds, of a macro's member
+
+Share = Annotated[Number, Field(gt=0, le=1)]
+Seconds = Annotated[Number, Field(ge=0.1, le=600)]
+
+
+class GaitSettings(Tunable):
+    basis: Basis = "tent"
+    period: Seconds = 2.0
+    nodes: Annotated[Count, Field(ge=4, le=128)] = 12
+    opposed: bool = False
+    symmetric: bool = False
+
+    seconds: Seconds = 6.0
+    speed: Positive = 1.0
+    goal_weight: NonNegative = 1.0
+    speed_weight: NonNegative = 0.5
+    style_weight: NonNegative = 1.0
+    slope_weight: NonNegative = 1.0e-3  # nu 1 of eq. 3
+    curvature_weight: NonNegative = 1.0e-5  # nu 2
+
+    population: Annotated[Count, Field(le=4096)] = 64
+    step: Share = 0.1
+    temperature: NonNegative = 0.5
+    cooling: Share = 0.9
+    chains: Count = 1
+
+    modes: Annotated[Count, Field(le=64)] = 2
+    threshold: Fraction = 0.1
+    rounds: Count = 60
+    wide_turn: Positive = 30.0  # degrees per second
+    sharp_turn: Positive = 90.0
+    pitch_turn: Positive = 90.0
+
+    slots: Annotated[Count, Field(le=64)] = 8
+    longest: Annotated[Number, Field(gt=SHORTEST, le=600)] = 1.2
+    macro_chains: Count = 4
+    episodes: Annotated[Count, Field(le=64)] = 2
+
+    @model_validator(mode="after")
+    def _fills_the_chains(self) -> Self:
+        if self.chains > self.population:
+            raise ValueError(f"there would be {self.chains} chains for a population of {self.population}")
+        return self

@@ -1,0 +1,88 @@
+"""Plays a whole population of open-loop controllers as one batch."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from taichi_softbody.agents.gaits.files import step_times
+from taichi_softbody.agents.gaits.functions import roughness
+from taichi_softbody.agents.gaits.lessons import Lesson
+from taichi_softbody.agents.gaits.macros import Stunt
+from taichi_softbody.agents.gaits.modes import faded
+from taichi_softbody.agents.gaits.optimiser import WORST
+from taichi_softbody.agents.gaits.settings import GaitSettings
+from taichi_softbody.envs.batch import EpisodeBatch
+from taichi_softbody.envs.bearings import Bearings
+from taichi_softbody.envs.kinds import make_episodes
+from taichi_softbody.scene import Scene
+from taichi_softbody.simulation import DivergenceWarning, Simulation
+
+COST, SPEED, GOAL, STEPS = range(4)  # the columns of a score; for a stunt, GOAL is the share of its starts that succeed
+RUN_UP = 1.0  # seconds, at the least
+FIRST_SEED = 2**31  # of a stunt's starts, far from those of any evaluation
+
+
+def practice_scene(scene: Scene) -> Scene:
+    """Gaits are learned with nothing in the way, and those for a stunt in water with no surface."""
+    medium = scene.medium
+    if medium.water and hasattr(scene.task, "style"):
+        medium = medium.model_copy(update={"water": medium.water.model_copy(update={"surface": False})})
+    return scene.model_copy(update={"obstacles": (), "props": (), "medium": medium})
+
+
+class Trials:
+    """`options` are Simulation's."""
+
+    def __init__(self, scene: Scene, settings: GaitSettings, **options: Any) -> None:
+        self._scene, self._settings, self._options = scene, settings, options
+        self._simulations: dict[int, Simulation] = {}  # by size
+        self._episodes: dict[int, EpisodeBatch] = {}
+        self.dt = 1 / scene.solver.control_rate
+
+    def score(self, candidates: np.ndarray, job: Lesson | Stunt) -> np.ndarray:
+        return self._perform(candidates, job) if isinstance(job, Stunt) else self._practise(candidates, job)
+
+    def play(self, levels: np.ndarray, lesson: Lesson, skipped: int = 0) -> dict[str, np.ndarray]:
+        """The lesson's terms for `levels` (candidates, steps, actuators), played from rest."""
+        if len(levels) not in self._simulations:
+            self._simulations[len(levels)] = Simulation(practice_scene(self._scene), len(levels), **self._options)
+        sim = self._simulations[len(levels)]
+        sim.reset()
+        nerves, bearings = sim.make_nerves(), Bearings(sim.model)
+        sums = [bearings.sums(sim.positions)]
+        with warnings.catch_warnings(action="ignore", category=DivergenceWarning), np.errstate(all="ignore"):
+            for step in range(levels.shape[1]):
+                sim.step(nerves.step(levels[:, step]))
+                sums.append(bearings.sums(sim.positions))
+            return lesson.terms(bearings.pose(np.array(sums[skipped:])), sim.dt)
+
+    def _practise(self, candidates: np.ndarray, lesson: Lesson) -> np.ndarray:
+        settings, period = self._settings, lesson.layout.period
+        skipped = round(np.ceil(RUN_UP / period) * period / self.dt) if lesson.run_up else 0
+        times = step_times(np.arange(skipped + max(3, round(settings.seconds / self.dt))), self.dt)
+        levels = lesson.layout.levels(candidates, times)
+        cost = roughness(levels, self.dt, settings.slope_weight, settings.curvature_weight)
+        if lesson.run_up:
+            levels = faded(lesson.run_up.levels(times), levels, np.maximum(times - skipped * self.dt, 0), period)
+        terms = self.play(levels, lesson, skipped)
+        cost += sum(getattr(settings, f"{name}_weight") * terms[name] for name in ("goal", "speed", "style"))
+        results = np.column_stack([cost, terms["pace"], terms["goal"], np.full(len(cost), len(times))])
+        return np.where(np.isfinite(results), results, [WORST, 0, WORST, 0])
+
+    def _perform(self, candidates: np.ndarray, stunt: Stunt) -> np.ndarray:
+        repeats = self._settings.episodes
+        size = len(candidates) * repeats
+        if size not in self._episodes:
+            self._episodes[size] = make_episodes(Simulation(self._scene, size, **self._options))
+        episodes, results, lost = self._episodes[size], np.zeros((size, 4)), np.zeros(size, bool)
+        episodes.rngs = [np.random.default_rng(FIRST_SEED + env % repeats) for env in range(size)]
+        episodes.reset(~lost)
+        levels = stunt.levels(candidates, step_times(np.arange(episodes.limit), self.dt)).repeat(repeats, axis=0)
+        for step in range(episodes.limit):
+            reward, _, _, info = episodes.step(levels[:, step])
+            results[:, COST] -= reward
+            lost |= info["diverged"]
+        results[:, SPEED], results[:, GOAL] = info["speed"], info["is_success"]
+        results[lost], results[:, STEPS] = [WORST, 0, 0, 0], episodes.limit * repeats
+        return results.reshape(len(candidates), repeats, -1).mean(axis=1)
