@@ -26,14 +26,14 @@ class Leaping(GaitEpisodes):
         self.highest, self.cleared = np.zeros((2, count))  # the greatest heights of its centre and its lowest point
         self.revolutions = np.zeros(count)  # the most in one flight
         self.flying, self.landed, self._best_flight = np.zeros((3, count), bool)
-        self._level, self._upright, self._entry = np.zeros((3, count))
+        self._level, self._upright, self._entry, self._effort = np.zeros((4, count))
         self._turned = np.zeros((count, 3))
         self._paid = {name: np.zeros(count) for name in self._score()}
 
     def reset(self, mask: np.ndarray) -> None:
         super().reset(mask)
         self.highest[mask], self.cleared[mask] = self.pose.centre[mask, 1], self._lowest()[mask]
-        for values in self.revolutions, self._turned, self._level, self._upright, self._entry:
+        for values in self.revolutions, self._turned, self._level, self._upright, self._entry, self._effort:
             values[mask] = 0
         self.flying[mask] = self.landed[mask] = self._best_flight[mask] = False
         for name, values in self._score().items():
@@ -58,7 +58,7 @@ class Leaping(GaitEpisodes):
         self._best_flight = flying & (top | self._best_flight)
         self.highest, self.cleared = np.maximum(self.highest, height), np.maximum(self.cleared, lowest)
         self.landed |= self.flying & ~flying & (self.cleared >= self.settings.clearance)
-        self.flying = flying
+        self.flying, self._effort = flying, self._effort + flying * self.nerves.activation.mean(axis=1) * self.sim.dt
 
     def _score(self) -> dict[str, np.ndarray]:
         style = self.settings.style
@@ -70,6 +70,7 @@ class Leaping(GaitEpisodes):
             "level": style.level * self._level,
             "entry": style.entry * self._entry,
             "upright": style.upright * self._upright,
+            "effort": style.effort * self._effort,
         }
 
     def _done(self) -> np.ndarray:

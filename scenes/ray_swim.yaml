@@ -15,7 +15,9 @@ medium:
 solver: {substeps: 6, iterations: 4, damping: 1}
 task: {kind: travel}
 
+controller:
+  policy: policies/ray_swim.safetensors
 training:
   method: annealing
-  settings: {period: 2, nodes: 12, seconds: 6, speed: 1}
+  settings: {period: 1, nodes: 8, symmetric: true, seconds: 6, speed: 1}
 camera: {distance: 1.45, azimuth: 25, elevation: 30}

@@ -11,11 +11,13 @@ medium:
   water:
     law: thrust
     drag: [[0, 0.004]]
-    thrust: [[0, 0], [12, 0.15], [35, 1.2], [90, 2]]
+    thrust: [[0, 0], [10, 0.03], [25, 2], [90, 2]]  # the slender head meets the flow at about 10 degrees
 solver: {substeps: 6, iterations: 4, damping: 1}
 task: {kind: travel}
 
+controller:
+  policy: policies/shark_swim.safetensors
 training:
   method: annealing
-  settings: {period: 2, nodes: 12, seconds: 6, speed: 1.5}
+  settings: {period: 1.2, nodes: 8, seconds: 3.6, speed: 1, curvature_weight: 3.0e-5, population: 32}
 camera: {distance: 1.3, azimuth: 25, elevation: 30}

@@ -10,6 +10,8 @@ ground: {friction: 1.0, forward: 0.1, backward: 1.0, colour: [0.76, 0.66, 0.5]}
 solver: {substeps: 6, iterations: 4, damping: 1}
 task: {kind: travel}
 
+controller:
+  policy: policies/snake_crawl.safetensors
 training:
   method: annealing
   settings: {period: 2, nodes: 6, seconds: 6, speed: 0.8}

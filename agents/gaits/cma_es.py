@@ -28,7 +28,7 @@ class CmaEs(Optimiser):
             raise InputError(f"cma needs a population of {FEWEST} or more. Raise it, or use --method annealing.")
         super().__init__(start)
         self._rng = np.random.default_rng(0)  # the run's own takes its place before any sample is drawn
-        options = {"popsize": settings.population, "seed": np.nan, "verbose": -9, "CMA_mirrors": 0}
+        options: dict[str, Any] = {"popsize": settings.population, "seed": np.nan, "verbose": -9, "CMA_mirrors": 0}
         options |= {
             "randn": lambda *shape: self._rng.standard_normal(shape),
             "AdaptSigma": cma.sigma_adaptation.CMAAdaptSigmaCSA,
@@ -56,6 +56,8 @@ class CmaEs(Optimiser):
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         super().restore(state)
+        samples = self._strategy.ask()  # the package sets itself up in its first generation, so one is thrown away
+        self._strategy.tell(samples, list(range(len(samples))))
         for path in CARRIED:
             own = np.asarray(getattr(*self._holder(path)))
             value = state[path].reshape(own.shape).astype(own.dtype)

@@ -145,7 +145,8 @@ def _repertoire(header: Mapping[str, Any], tensors: Mapping[str, np.ndarray], pa
     shape = len(names), common["signature"]["actuators"]
     waves = {(*shape, *members.phase.shape[-1:])}
     _require(
-        names and members.mean.shape == shape and {part.shape for part in members[1:]} == waves, "its sizes disagree"
+        len(names) > 1 and members.mean.shape == shape and {part.shape for part in members[1:]} == waves,
+        "its sizes disagree",
     )
     return common | {"names": names, "members": members, "period": float(header["period"])}
 

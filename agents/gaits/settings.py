@@ -44,6 +44,7 @@ class GaitSettings(Tunable):
 
     slots: Annotated[Count, Field(le=64)] = 8
     longest: Annotated[Number, Field(gt=SHORTEST, le=600)] = 1.2
+    horizon: Seconds | None = None  # of a stunt's episode that is scored; by default, all
     macro_chains: Count = 4
     episodes: Annotated[Count, Field(le=64)] = 2
 

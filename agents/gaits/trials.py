@@ -76,6 +76,8 @@ class Trials:
         if size not in self._episodes:
             self._episodes[size] = make_episodes(Simulation(self._scene, size, **self._options))
         episodes, results, lost = self._episodes[size], np.zeros((size, 4)), np.zeros(size, bool)
+        if self._settings.horizon:
+            episodes.limit = max(2, round(self._settings.horizon / self.dt))
         episodes.rngs = [np.random.default_rng(FIRST_SEED + env % repeats) for env in range(size)]
         episodes.reset(~lost)
         levels = stunt.levels(candidates, step_times(np.arange(episodes.limit), self.dt)).repeat(repeats, axis=0)

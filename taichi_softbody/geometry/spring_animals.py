@@ -11,6 +11,7 @@ from taichi_softbody.geometry.spring_body import (
     BOTTOM,
     LEFT,
     RIGHT,
+    RING,
     TOP,
     SpringBody,
     Truss,
@@ -23,11 +24,12 @@ NO_FINS = np.zeros((0, 3), int)
 
 SNAKE_SEGMENTS, SNAKE_WIDTH, SNAKE_HEIGHT, SNAKE_RATE = 10, 0.05, 0.036, 130.0
 SNAKE_CONTRACTED = 0.7
+SNAKE_FLANK = 0.25  # the firmness of a cross spring within one side, which its muscles have to fight
 
 # Rows of x, half height and half width. The last ring is the trailing edge of the tail fin.
 SHARK_RINGS = np.array(
-    [[0.37, 0.04, 0.05], [0.22, 0.07, 0.065], [0.05, 0.07, 0.06], [-0.12, 0.055, 0.045], [-0.29, 0.04, 0.035],
-     [-0.5, 0.12, 0.004]]
+    [[0.37, 0.04, 0.05], [0.22, 0.07, 0.065], [0.05, 0.07, 0.06], [-0.12, 0.055, 0.055], [-0.29, 0.04, 0.05],
+     [-0.5, 0.12, 0.02]]
 )  # fmt: skip
 SHARK_CONTRACTED, SHARK_RATE = (0.7, 0.7, 0.75), 150.0
 SHARK_LIGHTEST = 0.6  # of the mean mass: the thin tail fin carries water with it
@@ -36,18 +38,18 @@ SHARK_LIGHTEST = 0.6  # of the mean mass: the thin tail fin carries water with i
 RAY_RINGS = np.array(
     [[0.38, 0.04, 0.21], [0.25, 0.05, 0.37], [0.12, 0.05, 0.33], [-0.01, 0.04, 0.2], [-0.13, 0.03, 0.06]]
 )
-RAY_STROKE, RAY_RATE = 0.35, 150.0  # how far a muscle raises or lowers its tip, as a share of the wing's span there
+RAY_STROKE, RAY_RATE = 0.4, 150.0  # how far a muscle raises or lowers its tip, as a share of the wing's span there
 RAY_HEM = 0.1  # the firmness of the springs along a wing's edge, which has to stretch as a wave passes
 
 DOLPHIN_RINGS = np.array(
-    [[0.35, 0.04, 0.04], [0.19, 0.08, 0.075], [0.02, 0.1, 0.085], [-0.15, 0.085, 0.07], [-0.32, 0.06, 0.05]]
+    [[0.35, 0.03, 0.05], [0.19, 0.055, 0.09], [0.02, 0.06, 0.095], [-0.15, 0.055, 0.08], [-0.32, 0.05, 0.06]]
 )
-FLUKE_TIP, FLUKE_STROKE = np.array([-0.5, 0, 0.19]), 0.09
-DOLPHIN_CONTRACTED, DOLPHIN_RATE = (0.6, 0.55), 300.0
-FLIPPER = np.array([[0.16, -0.07, 0.215], [0.07, -0.02, 0.115]])  # the right one's tip and trailing corner
+FLUKE_TIP, FLUKE_STROKE = np.array([-0.5, 0, 0.22]), 0.06
+DOLPHIN_CONTRACTED, DOLPHIN_RATE = (0.5, 0.65), 750.0
+FLIPPER = np.array([[0.16, -0.07, 0.215], [0.07, -0.02, 0.126]])  # the right one's tip and trailing corner
 FLIPPER_CONTRACTED = 0.8
-DORSAL_TIP = (-0.12, 0.2, 0.0)
-FIN_THICKNESS = 0.06  # it sets their mass, which must not be so small that the water flings them
+DORSAL_TIP = (-0.12, 0.17, 0.0)
+FIN_THICKNESS = 0.03  # it sets their mass, which must not be so small that the water flings them
 
 
 def make_snake(length: float = 1.0, strength: float = 1.0) -> SpringBody:
@@ -57,13 +59,13 @@ def make_snake(length: float = 1.0, strength: float = 1.0) -> SpringBody:
     vertices = length * np.array([[x, *corner] for x in along for corner in corners])
     truss, on_right = Truss(vertices), (corners[:, 1] > 0).astype(int)
     for first, (a, b) in product(range(0, len(vertices), 4), combinations(range(4), 2)):
-        truss.join(first + a, first + b)
+        truss.join(first + a, first + b, RING)
     for segment, a, b in product(range(SNAKE_SEGMENTS), range(4), range(4)):
         ends = 4 * segment + a, 4 * segment + 4 + b
         if a == b:
             truss.join(*ends, 1, 2 * segment + on_right[a], SNAKE_CONTRACTED)
-        elif on_right[a] != on_right[b]:  # a cross spring within one side would fight its muscles
-            truss.join(*ends)
+        else:
+            truss.join(*ends, SNAKE_FLANK if on_right[a] == on_right[b] else 1)
     tets = filling(vertices, SNAKE_SEGMENTS + 1, {})
     masses = np.full(len(vertices), flesh_masses(vertices, tets, NO_FINS, 0).mean())
     springs, mirror = truss.springs(masses, SNAKE_RATE * strength**0.5), np.arange(2 * SNAKE_SEGMENTS) ^ 1
@@ -109,8 +111,8 @@ def make_ray(length: float = 1.0, strength: float = 1.0) -> SpringBody:
 def make_dolphin(length: float = 1.6, strength: float = 1.0) -> SpringBody:
     """The shark's plan on its side, with a dorsal fin and two flippers.
 
-    Actuators 0 to 5 raise and lower two segments of the tail, and the flukes. 6 and 7 raise and lower the trailing corner of the
-    left flipper, which turns about its leading edge, and 8 and 9 do so on the right.
+    Actuators 0 to 5 raise and lower two segments of the tail, and the flukes. 6 and 7 raise and lower the
+    trailing corner of the left flipper, which turns about its leading edge, and 8 and 9 do so on the right.
     """
     count = len(DOLPHIN_RINGS)
     nose, tail, dorsal, flukes, flippers = 4 * count + np.array([0, 1, 2, 3, 5])

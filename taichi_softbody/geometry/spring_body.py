@@ -11,6 +11,7 @@ from taichi_softbody.geometry.topology import area_vectors, orient_tets, tet_vol
 
 DENSITY = 1000.0  # of flesh, in kg/m^3
 DAMPING = 4.0e-3  # of a spring, times its stiffness, in s
+RING = 3.0  # the firmness of the springs within a ring, which must not be crushed flat and turn inside out
 SPINE = 3.0  # the firmness of the springs between two flanks, which keep the body from shortening
 TOP, BOTTOM, LEFT, RIGHT = range(4)  # the masses of a diamond ring; the left is towards -z
 
@@ -67,7 +68,7 @@ class Truss:
         """Join the masses within each diamond, each to the three nearest in the next, and each tip to its ring."""
         for first in range(0, 4 * rings, 4):
             for a, b in combinations(range(4), 2):
-                self.join(first + a, first + b)
+                self.join(first + a, first + b, RING)
         for first, a, b in product(range(0, 4 * rings - 4, 4), range(4), range(4)):
             if a ^ b != 1:
                 self.join(first + a, first + 4 + b)

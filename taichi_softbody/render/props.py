@@ -81,11 +81,11 @@ class Specks:
         self._radii = SPECK_RADIUS * reach * random.uniform(0.6, 1.3, SPECK_COUNT)
         self._corners, self._faces = lathe(np.array([0, 0.9, 0.9, 0]), np.array([-1, -0.45, 0.45, 1]), 5)
 
-    def shape(self, centre: np.ndarray) -> Shape:
+    def shape(self, centre: np.ndarray, ceiling: float = np.inf) -> Shape:
         offsets = (self._points - centre + self._reach) % (2 * self._reach) - self._reach
         # They shrink to nothing at the edge of the cloud, so that none is seen to appear.
         growth = np.clip(4 * (1 - np.linalg.norm(offsets, axis=1) / self._reach), 0, 1)
-        shown = growth > 0
+        shown = (growth > 0) & (centre[1] + offsets[:, 1] < ceiling)
         vertices = (centre + offsets[shown])[:, None] + (growth * self._radii)[shown, None, None] * self._corners
         faces = self._faces + len(self._corners) * np.arange(len(vertices))[:, None, None]
         return Shape(vertices.reshape(-1, 3), faces.reshape(-1, 3), np.array(SPECK), opacity=0.3, finish="flat")

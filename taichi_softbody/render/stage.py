@@ -6,18 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_softbody.geometry.body import EYE_RADIUS as EYE_RADIUS
+from taichi_softbody.geometry.spring_body import SpringBody
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props
 from taichi_softbody.render import props, smoothing
+from taichi_softbody.render.animal_hides import animal_hide
 from taichi_softbody.render.floor import chequered, ground_near
 from taichi_softbody.render.picture import AIR, WATER, Picture, Rgb, Shape
 from taichi_softbody.render.planar import Drawing
+from taichi_softbody.render.sea import SKY, Sea
 from taichi_softbody.render.skin import Skin
+from taichi_softbody.scene.gait_tasks import TargetsTask
 from taichi_softbody.scene.shapes import Floor
 
 ACTIVE_MUSCLE = np.array([0.86, 0.10, 0.30])
 TARGET_ARROW = (0.25, 0.95, 0.40)
 ACTUAL_ARROW = (1.0, 0.22, 0.18)
+BUOY = np.array([0.95, 0.15, 0.12])
+HIDE_FLUSH = 0.06  # the share of an active muscle's colour that shows through a patterned skin
 BACK_PALLOR = 0.3  # the share of white on a shell's back, which tells it from the front
 ARROW_TIME = 1.0  # an arrow is as long as the distance covered in this many seconds
 
@@ -51,16 +57,36 @@ class _Figure:
         return shapes + [eye.shape(skin, normals) for eye in self._eyes]
 
 
+class _Animal:
+    """A creature of masses and springs, in its hide."""
+
+    def __init__(self, body: SpringBody, colour: Rgb) -> None:
+        self._hide = animal_hide(body, colour)
+
+    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:
+        hide = self._hide
+        flush = HIDE_FLUSH * hide.points(vertex_activation[:, None]).clip(0, 1)
+        return [Shape(hide.points(positions), hide.faces, hide.colours + flush * (ACTIVE_MUSCLE - hide.colours))]
+
+
+def _creature(model: Model) -> Drawing | _Figure | _Animal:
+    if isinstance(model.body, SpringBody):
+        return _Animal(model.body, model.scene.creature.colour)
+    return Drawing(model, ACTIVE_MUSCLE) if model.body.planar else _Figure(model)
+
+
 class Stage:
     def __init__(self, model: Model) -> None:
         scene = model.scene
         self._length = model.body_length
         self._weights = model.masses / model.masses.sum()
-        self._backdrop = WATER if scene.medium.water else AIR
+        self._sea = Sea(self._length) if scene.medium.water and scene.medium.water.surface else None
+        self._backdrop = SKY if self._sea else WATER if scene.medium.water else AIR
+        self._buoy = scene.task.radius * self._length if isinstance(scene.task, TargetsTask) else None
         self._specks = props.Specks(0.7 * scene.camera.distance * self._length) if scene.medium.water else None
 
         self._ground, self._planar = scene.ground, model.body.planar
-        self._creature = Drawing(model, ACTIVE_MUSCLE) if self._planar else _Figure(model)
+        self._creature = _creature(model)
         self._props = [(prop, Skin(prop.body)) for prop in build_props(scene)]
 
         self._obstacles = []
@@ -101,7 +127,13 @@ class Stage:
         if self._ground:
             shapes.append(ground_near(self._ground, centre, self._length / 2, planar=self._planar))
         if self._specks:
-            shapes.append(self._specks.shape(centre))
+            shapes.append(self._specks.shape(centre, ceiling=0 if self._sea else np.inf))
+        if self._sea:
+            shapes += self._sea.shapes(centre, positions)
+        if self._buoy and arrows and arrows[0] is not None:  # the target velocity leads to it in one second
+            points, faces = props.sphere(10)
+            shapes.append(Shape(centre + arrows[0] + self._buoy * points, faces, BUOY, opacity=0.7))
+            arrows = None
         start = centre + np.array([0, ARROW_HEIGHT * self._length, 0])
         for velocity, colour in zip(arrows or Arrows(), (TARGET_ARROW, ACTUAL_ARROW), strict=True):
             if velocity is not None and np.any(velocity):

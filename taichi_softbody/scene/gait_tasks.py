@@ -40,10 +40,12 @@ class Style(Section):
     level: Number = 0.0  # how level it lies at the top of its highest flight, from 0 to 1
     entry: Number = 0.0  # how nearly nose first it comes down from that flight; below 0, a belly flop
     upright: Number = 0.0  # how little it has rolled to either side at the top, from 0 to 1
+    effort: Number = 0.0  # its muscles' mean level, summed over its seconds in the air; below 0, it glides
 
 
 class StuntTask(_GaitTask):
     seconds: Positive = 5.0
+    scatter: NonNegative = 0.08  # enough that it cannot count on the phase of its stroke at the surface
     clearance: Positive = 0.1  # by which its lowest point has to leave the water
     style: Style = Style()
 

@@ -1,0 +1,102 @@
+"""Measure the shipped gaits, repertoire and stunts. Each is also played with a much finer solver."""
+
+import argparse
+
+import numpy as np
+
+from taichi_softbody import Scene, load_scene
+from taichi_softbody.agents.controllers import load_controller
+from taichi_softbody.agents.gaits.files import OpenLoop
+from taichi_softbody.agents.gaits.modes import abstracted
+from taichi_softbody.envs import SoftBodyVectorEnv
+
+TRAVELLERS = ("snake_crawl", "shark_swim", "ray_swim")
+STUNTS = ("dolphin_leap", "dolphin_somersault", "dolphin_ball")
+
+
+def changed(scene, **sections):
+    data = scene.model_dump()
+    return Scene(**data | {name: data[name] | keys for name, keys in sections.items()})
+
+
+def finer(scene):
+    return changed(scene, solver={"substeps": 3 * scene.solver.substeps, "iterations": 2 * scene.solver.iterations})
+
+
+def play(scene, count=4, modes=None, watch=None):
+    """Seeds 0 to count - 1, with the scene's controller or its abstraction. Gives episodes, returns and successes."""
+    envs = SoftBodyVectorEnv(scene, count, autoreset_mode="Disabled", threads=1)
+    episodes, observations, controller = envs.episodes, envs.reset(seed=0)[0], load_controller(scene.controller.policy)
+    driver = (
+        OpenLoop(episodes, abstracted(controller.gait, modes).levels, str) if modes else controller.driver(episodes)
+    )
+    returns, (successes, ended) = np.zeros(count), np.zeros((2, count), bool)
+    while not ended.all():
+        observations, reward, terminated, truncated, info = envs.step(driver(observations))
+        returns, successes = returns + reward * ~ended, np.where(ended, successes, info["is_success"])
+        ended |= terminated | truncated
+        if watch:
+            watch(episodes)
+    return episodes, returns, successes
+
+
+def distance(scene, modes=None):
+    return play(scene, modes=modes)[1].mean()
+
+
+def isotropic(scene, friction):
+    return changed(scene, ground={"friction": friction, "forward": None, "backward": None})
+
+
+def stunt(scene, count):
+    """The episodes, the successes, and for each that flew, a parabola's fit to its centre in its longest flight.
+
+    A fit is the acceleration along x, y and z in m/s^2, the greatest miss in m, and the flight's seconds.
+    """
+    history = []
+    episodes, _, successes = play(
+        scene, count, watch=lambda e: history.append((e.pose.centre * e.length, e.flying.copy()))
+    )
+    (centres, flying), fits = map(np.array, zip(*history, strict=True)), []
+    for env in range(count):
+        steps = np.flatnonzero(flying[:, env])
+        steps = max(np.split(steps, 1 + np.flatnonzero(np.diff(steps) > 1)), key=len)
+        if len(steps) > 3:
+            times, path = (steps - steps[0]) * episodes.sim.dt, centres[steps, env]
+            fit = np.polyfit(times, path, 2)
+            fits.append([*2 * fit[0], np.abs(np.vander(times, 3) @ fit - path).max(), times[-1]])
+    return episodes, successes, np.array(fits).reshape(-1, 5)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenes", nargs="*", default=(*TRAVELLERS, "shark_targets", *STUNTS))
+    parser.add_argument("--episodes", type=int, default=50)
+    args = parser.parse_args()
+    for name in args.scenes:
+        scene = load_scene(name)
+        print(name)
+        if scene.task.kind == "travel":
+            learned, others = distance(scene), {"finer solver": distance(finer(scene))}
+            others |= {f"{modes} mode(s)": distance(scene, modes) for modes in (2, 1)}
+            for friction in (scene.ground.forward, scene.ground.friction) if scene.ground else ():
+                others[f"isotropic friction {friction:g}"] = distance(isotropic(scene, friction))
+            print(f"  {learned:.2f} body lengths in {scene.task.seconds:g} s")
+            print(*(f"  {label}: {value:.2f} ({value / learned:.0%})" for label, value in others.items()), sep="\n")
+            continue
+        for label, variant in ("shipped solver", scene), ("finer solver", finer(scene)):
+            if scene.task.kind == "targets":
+                episodes, _, successes = play(variant, args.episodes)
+                longest = episodes.steps[0] * episodes.sim.dt
+                print(f"  {label}: {successes.sum()} of {args.episodes}, the longest in {longest:.0f} s")
+                continue
+            episodes, successes, fits = stunt(variant, args.episodes)
+            print(f"  {label}: {successes.sum()} of {args.episodes}")
+            sizes = {"clearance (body lengths)": episodes.cleared, "revolutions": episodes.revolutions}
+            columns = "acceleration x", "acceleration y", "acceleration z", "miss (m)", "flight (s)"
+            for title, values in (sizes | dict(zip(columns, fits.T, strict=True)) if len(fits) else sizes).items():
+                print(f"    {title}: {np.median(values):.4g} ({values.min():.4g} to {values.max():.4g})")
+
+
+if __name__ == "__main__":
+    main()
