@@ -105,13 +105,13 @@ def smoothness(args):
 
 
 def abstraction(args):
-    print("Learned by annealing, then with two modes, then with one: speed in body lengths/s, and the goal term")
+    print("Learned by CMA-ES, then with two modes, then with one: speed in body lengths/s, and the goal term")
     figure, grid = panels(2, 4, 2)
-    settings = GaitSettings(period=1, nodes=6, seconds=3, population=64, sharp_turn=45)
+    settings = GaitSettings(period=0.6, nodes=6, seconds=2.4, curvature_weight=3e-5, population=32, sharp_turn=45)
     for scene, columns in ("shark_swim", grid.T[:2]), ("snake_crawl", grid.T[2:]):
         study, start, run_up = Study(scene, settings, args.threads), None, None
         for lesson, column in zip(study.lessons[::2], columns, strict=True):
-            best = study.learn("annealing", 1, args.trials, replace(lesson, run_up=run_up), start)[0][0]
+            best = study.learn("cma", 1, args.trials, replace(lesson, run_up=run_up), start)[0][0]
             gait, start = Gait(lesson.layout, best), best
             forms = [form.levels(study.times) for form in (gait, abstracted(gait, 2), abstracted(gait, 1))]
             terms, run_up = study.trials.play(np.array(forms), lesson), abstracted(gait, 2)

@@ -51,4 +51,4 @@ training:
     horizon: 4
     macro_chains: 1
     temperature: 0.05
-camera: {distance: 3, azimuth: 10, elevation: -7}
+camera: {distance: 2.6, azimuth: 10, elevation: 3}

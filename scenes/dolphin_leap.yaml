@@ -39,4 +39,4 @@ training:
     longest: 1
     episodes: 3
     horizon: 4
-camera: {distance: 3, azimuth: 10, elevation: -7}
+camera: {distance: 2.6, azimuth: 10, elevation: 3}

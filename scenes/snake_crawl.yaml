@@ -7,12 +7,12 @@ creature:
 
 nerves: {model: direct}
 ground: {friction: 1.0, forward: 0.1, backward: 1.0, colour: [0.76, 0.66, 0.5]}
-solver: {substeps: 6, iterations: 4, damping: 1}
+solver: {substeps: 6, iterations: 6, damping: 1}  # with four iterations, it would creep forward at rest
 task: {kind: travel}
 
 controller:
   policy: policies/snake_crawl.safetensors
 training:
   method: annealing
-  settings: {period: 2, nodes: 6, seconds: 6, speed: 0.8}
+  settings: {period: 1.2, nodes: 5, seconds: 4.8, speed: 0.8, curvature_weight: 5.0e-5}
 camera: {distance: 1.15, azimuth: 25, elevation: 42}

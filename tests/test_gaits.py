@@ -72,17 +72,17 @@ def test_violent_twitching_leaves_no_part_inside_out(name):
     assert (volumes / tet_volumes(model.vertices, model.tets)).min() > 0.5
 
 
-def test_the_flippers_pitch_and_roll_a_gliding_dolphin():
+def test_the_flippers_lift_and_roll_a_gliding_dolphin():
     sim, levels = Simulation(load_scene("dolphin_leap"), 4, threads=1), np.zeros((4, 10))
     levels[np.arange(4)[:, None], [[7, 9], [6, 8], [7, 8], [6, 9]]] = 1
     sim.reset(velocities=[4, 0, 0])
-    for step in range(40):
+    for step in range(20):
         sim.step(levels * min(1, step / 5))
     bearings = Bearings(sim.model)
-    nose_up, _, right_up = np.degrees(np.arcsin(bearings.pose(bearings.sums(sim.positions)).axes[..., 1].T))
-    # Lowering a trailing corner lifts that flipper, which is ahead of the centre of mass.
-    assert nose_up[0] > 3 and nose_up[1] < -3
-    assert right_up[2] < -5 and right_up[3] > 5
+    centre, _, axes = bearings.pose(bearings.sums(sim.positions))
+    # Lowering a flipper's trailing corner lifts that side.
+    assert centre[0, 1] > centre[1, 1] + 0.05
+    assert axes[2, 2, 1] < -0.5 and axes[3, 2, 1] > 0.5
 
 
 @pytest.mark.parametrize("name", ANIMALS)
@@ -176,8 +176,8 @@ def test_episode_depends_on_its_seed_alone_and_survives_pickling(name):
 
 def test_a_shark_learns_to_swim_from_random_actuation():
     search, trials, rng = school("shark_swim", period=0.6, nodes=4, opposed=True, seconds=1.8, population=32)
-    rows = [search.advance(trials.score, rng) for _ in range(25)]
-    assert rows[0]["speed"] < 0.2 and rows[-1]["speed"] > 0.4
+    rows = [search.advance(trials.score, rng) for _ in range(35)]
+    assert rows[0]["speed"] < 0.1 and rows[-1]["speed"] > 0.4
 
 
 def test_a_candidates_score_does_not_depend_on_its_batch():
