@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from taichi_softbody import load_scene
-from taichi_softbody.agents.gaits.files import step_times
 from taichi_softbody.agents.gaits.functions import Gait
 from taichi_softbody.agents.gaits.lessons import curriculum
 from taichi_softbody.agents.gaits.methods import OPTIMISERS
@@ -33,7 +32,7 @@ class Study:
         scene = load_scene(scene)
         self.trials = Trials(scene, settings, threads=threads)
         self.settings, self.lessons = settings, curriculum(build_model(scene), settings, whole=True)
-        self.times = step_times(np.arange(round(settings.seconds / self.trials.dt)), self.trials.dt)
+        self.times = self.trials.times(self.lessons[0])
 
     def learn(self, method, seeds, budget, lesson=None, start=None):
         """One run for each seed, all in one batch. Gives their best parameters, and their lowest cost by trial."""
@@ -110,19 +109,20 @@ def abstraction(args):
     settings = GaitSettings(period=0.6, nodes=6, seconds=2.4, curvature_weight=3e-5, population=32, sharp_turn=45)
     for scene, columns in ("shark_swim", grid.T[:2]), ("snake_crawl", grid.T[2:]):
         study, start, run_up = Study(scene, settings, args.threads), None, None
-        for lesson, column in zip(study.lessons[::2], columns, strict=True):
-            best = study.learn("cma", 1, args.trials, replace(lesson, run_up=run_up), start)[0][0]
-            gait, start = Gait(lesson.layout, best), best
-            forms = [form.levels(study.times) for form in (gait, abstracted(gait, 2), abstracted(gait, 1))]
+        for planned, column in zip(study.lessons[::2], columns, strict=True):
+            lesson = replace(planned, run_up=run_up)
+            best = study.learn("cma", 1, args.trials, lesson, start)[0][0]
+            gait, start, times = Gait(lesson.layout, best), best, study.trials.times(lesson)
+            forms = [form.levels(times) for form in (gait, abstracted(gait, 2), abstracted(gait, 1))]
             terms, run_up = study.trials.play(np.array(forms), lesson), abstracted(gait, 2)
             cells = (f"{pace:7.2f}{goal:7.3f}" for pace, goal in zip(terms["pace"], terms["goal"], strict=True))
             print(f"  {scene:12}{lesson.name:11}" + " |".join(cells))
-            shown = study.times < 2 * settings.period
+            shown = times < 2 * settings.period
             for axes, levels, form in zip(column, forms, ("learned", "two modes"), strict=False):
                 middle = levels.shape[1] // 4 * 2 - 2
                 for side, style in enumerate((":", "-")):  # left and right, in three segments
                     axes.set_prop_cycle(None)
-                    axes.plot(study.times[shown], levels[shown, middle + side : middle + 6 : 2], style, linewidth=1)
+                    axes.plot(times[shown], levels[shown, middle + side : middle + 6 : 2], style, linewidth=1)
                 axes.set(title=f"{scene.split('_')[0]}, {lesson.name}: {form}", xlabel="s", ylim=(0, 1))
     return figure
 

@@ -43,8 +43,16 @@ class Trials:
     def score(self, candidates: np.ndarray, job: Lesson | Stunt) -> np.ndarray:
         return self._perform(candidates, job) if isinstance(job, Stunt) else self._practise(candidates, job)
 
-    def play(self, levels: np.ndarray, lesson: Lesson, skipped: int = 0) -> dict[str, np.ndarray]:
-        """The lesson's terms for `levels` (candidates, steps, actuators), played from rest."""
+    def times(self, lesson: Lesson) -> np.ndarray:
+        """Of each step of a trial, its run-up included."""
+        return step_times(np.arange(self._run_up(lesson) + max(3, round(self._settings.seconds / self.dt))), self.dt)
+
+    def play(self, levels: np.ndarray, lesson: Lesson) -> dict[str, np.ndarray]:
+        """The lesson's terms for `levels` (candidates, times, actuators), which take over from its run-up."""
+        skipped, times = self._run_up(lesson), self.times(lesson)
+        if lesson.run_up:
+            elapsed = np.maximum(times - skipped * self.dt, 0)
+            levels = faded(lesson.run_up.levels(times), levels, elapsed, lesson.layout.period)
         if len(levels) not in self._simulations:
             self._simulations[len(levels)] = Simulation(practice_scene(self._scene), len(levels), **self._options)
         sim = self._simulations[len(levels)]
@@ -57,15 +65,16 @@ class Trials:
                 sums.append(bearings.sums(sim.positions))
             return lesson.terms(bearings.pose(np.array(sums[skipped:])), sim.dt)
 
+    def _run_up(self, lesson: Lesson) -> int:
+        """Steps, in whole periods."""
+        period = lesson.layout.period
+        return round(np.ceil(RUN_UP / period) * period / self.dt) if lesson.run_up else 0
+
     def _practise(self, candidates: np.ndarray, lesson: Lesson) -> np.ndarray:
-        settings, period = self._settings, lesson.layout.period
-        skipped = round(np.ceil(RUN_UP / period) * period / self.dt) if lesson.run_up else 0
-        times = step_times(np.arange(skipped + max(3, round(settings.seconds / self.dt))), self.dt)
+        settings, times = self._settings, self.times(lesson)
         levels = lesson.layout.levels(candidates, times)
         cost = roughness(levels, self.dt, settings.slope_weight, settings.curvature_weight)
-        if lesson.run_up:
-            levels = faded(lesson.run_up.levels(times), levels, np.maximum(times - skipped * self.dt, 0), period)
-        terms = self.play(levels, lesson, skipped)
+        terms = self.play(levels, lesson)
         cost += sum(getattr(settings, f"{name}_weight") * terms[name] for name in ("goal", "speed", "style"))
         results = np.column_stack([cost, terms["pace"], terms["goal"], np.full(len(cost), len(times))])
         return np.where(np.isfinite(results), results, [WORST, 0, WORST, 0])
