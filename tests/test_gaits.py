@@ -174,10 +174,15 @@ def test_episode_depends_on_its_seed_alone_and_survives_pickling(name):
         assert np.array_equal(large.reset(options={"reset_mask": np.arange(6) == 0})[0][1:], observations[1:])
 
 
-def test_a_shark_learns_to_swim_from_random_actuation():
+def test_a_shark_learns_to_cover_two_lengths_from_random_actuation(tmp_path):
     search, trials, rng = school("shark_swim", period=0.6, nodes=4, opposed=True, seconds=1.8, population=32)
-    rows = [search.advance(trials.score, rng) for _ in range(35)]
-    assert rows[0]["speed"] < 0.1 and rows[-1]["speed"] > 0.4
+    scene, distances = changed(load_scene("shark_swim"), controller={"policy": tmp_path / POLICY}), []
+    for rounds in 0, 20:
+        for _ in range(rounds):
+            search.advance(trials.score, rng)
+        search.save_controller(tmp_path / POLICY, {})
+        distances.append(distance(scene))
+    assert distances[0] < 0.5 and distances[1] > 2
 
 
 def test_a_candidates_score_does_not_depend_on_its_batch():
@@ -230,6 +235,7 @@ def test_unfit_controllers_and_settings_are_refused():
         (lambda: load_controller(repertoire).driver(make(load_scene("shark_swim")).episodes), "needs targets"),
         (lambda: school("shark_swim", init=gait, nodes=5), "--set basis=tent nodes="),
         (lambda: school("shark_swim", init=repertoire), "Give --init a gait"),
+        (lambda: school("shark_swim", init=load_scene("octopus_swim").controller.policy), "is not a gait"),
         (lambda: school("shark_swim", symmetric=True), "only a ray or a dolphin"),
         (lambda: school("shark_swim", "cma", population=2), "population of 4"),
         (lambda: school("octopus_swim"), "kind travel"),

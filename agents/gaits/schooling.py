@@ -16,6 +16,7 @@ from taichi_softbody.agents.gaits.modes import Modes, abstracted
 from taichi_softbody.agents.gaits.optimiser import WORST, Optimiser
 from taichi_softbody.agents.gaits.settings import GaitSettings
 from taichi_softbody.agents.gaits.trials import COST, GOAL, SPEED, STEPS
+from taichi_softbody.agents.run_directory import POLICY
 from taichi_softbody.agents.search import Scorer
 from taichi_softbody.agents.tensor_file import stored_kind
 from taichi_softbody.envs.gaits import FAMILIES
@@ -142,7 +143,10 @@ class Schooling:
 
     def _start_from(self, path: Path) -> None:
         """A gait starts the first lesson. A repertoire or a macro takes the place of all a stunt's lessons."""
-        parent = files.LOADERS.get(stored_kind(path) or "", files.load_gait)(path)
+        if (kind := stored_kind(path)) not in files.LOADERS:
+            problem = "is not a gait, a repertoire or a macro" if path.exists() else "does not exist"
+            raise InputError(f"{path} {problem}. Give --init the {POLICY} of an annealing, simplex or cma run.")
+        parent = files.LOADERS[kind](path)
         parent.check_fits(self._model)
         if isinstance(parent, files.GaitController):
             theirs, ours = parent.gait.layout, self.lessons[0].layout
