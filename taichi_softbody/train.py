@@ -91,7 +91,8 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, Budget
 
     method = _method(args, scene)
-    own = scene.training if method == scene.training.method and not (args.preset or args.resume) else Training()
+    alike = SEARCHES.get(method) == SEARCHES.get(scene.training.method)  # the methods of a module share their settings
+    own = scene.training if alike and not (args.preset or args.resume) else Training()
     request = Request(
         scene=scene_name(scene),
         scene_data=scene.model_dump(mode="json"),

@@ -11,13 +11,13 @@ import loopback
 import numpy as np
 import pytest
 from cluster_workers import Adder, octopus_envs, toy_envs
+from safetensors.numpy import load_file
 from toy_env import FAST, ToyEnvs
 
 from taichi_softbody import scene as scenes
 from taichi_softbody.agents import cluster_sampler
 from taichi_softbody.agents.cluster import Cluster, ClusterError, import_ray
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.agents.pool import Pool
 from taichi_softbody.agents.run_directory import Budget, load_checkpoint
 from taichi_softbody.agents.training import Request, train
@@ -98,12 +98,15 @@ def test_the_command_on_an_octopus_whose_file_no_worker_can_read(nodes, register
     assert not any(actor["torch"] for actor in actors)
 
 
-def test_evolution_over_ray_is_the_local_one(nodes, tmp_path):
-    words = ["worm_walk", "--steps", "20000", "--threads", "1", "--set", "population=35", "episodes=1"]
+@pytest.mark.parametrize(
+    ("scene", "settings"), [("worm_walk", ["population=35"]), ("shark_swim", ["population=32", "seconds=5"])]
+)
+def test_a_search_over_ray_is_the_local_one(nodes, tmp_path, scene, settings):
+    words = [scene, "--steps", "12000", "--threads", "1", "--set", *settings]
     assert main([*words, "--out", str(tmp_path / "local")]) == 0
     assert main([*words, "--out", str(tmp_path / "ray"), "--ray", nodes.address]) == 0
-    local, remote = (load_policy(tmp_path / run / "policy.safetensors") for run in ("local", "ray"))
-    np.testing.assert_array_equal(remote.parameters, local.parameters)
+    local, remote = (load_file(tmp_path / run / "policy.safetensors") for run in ("local", "ray"))
+    np.testing.assert_array_equal(remote["parameters"], local["parameters"])
     assert log(tmp_path / "ray")["best"].tolist() == log(tmp_path / "local")["best"].tolist()
 
 

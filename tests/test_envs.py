@@ -17,6 +17,7 @@ from taichi_softbody.envs import SoftBodyEnv, SoftBodyVectorEnv
 from taichi_softbody.envs.reward import reward_terms
 from taichi_softbody.envs.senses import fit_rotations
 from taichi_softbody.envs.task import Progress
+from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.geometry.splines import arc_lengths, sample_spline
 from taichi_softbody.registration import SCENES
 from taichi_softbody.scene import Reward
@@ -39,17 +40,18 @@ def test_passes_gymnasiums_checker_and_renders(name):
         check_env(env)
     image = env.render()
     assert image.dtype == np.uint8
-    hues = image / np.linalg.norm(image, axis=2, keepdims=True).clip(1)
-    colour = np.array(env.batch.episodes.sim.scene.creature.colour)
-    assert (hues @ colour > 0.99 * np.linalg.norm(colour)).sum() > 100  # the creature
+    snapshots, positions = env.batch._snapshots, in_space(env.batch.episodes.sim.positions[0])
+    shrunk = positions.mean(axis=0) + 0.01 * (positions - positions.mean(axis=0))
+    with_it, without = (snapshots.draw(x, np.zeros(len(x))).astype(int) for x in (positions, shrunk))
+    assert ((np.abs(with_it - without).sum(axis=2) > 40) & (np.abs(image - without).sum(axis=2) > 40)).sum() > 100
 
 
 @every_env
 def test_native_batch_equals_separate_processes(name):
     """The native batch steps first, so the workers are forked from a process in which Taichi has started."""
-    results = []
+    results, threads = [], 2 if "Swim" in name else 1  # two need their own kernel, slow to compile with contact
     for mode in (None, "async"):
-        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, max_episode_steps=2)
+        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, max_episode_steps=2, threads=threads)
         assert isinstance(envs, gymnasium.vector.AsyncVectorEnv if mode else SoftBodyVectorEnv)
         assert envs.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
         envs.reset(seed=7)
@@ -61,7 +63,7 @@ def test_native_batch_equals_separate_processes(name):
 
 @every_env
 def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
-    envs = gymnasium.make_vec(name, 2)
+    envs = gymnasium.make_vec(name, 2, threads=1)
     envs.reset(seed=0)
     observations, reward, *_, info = envs.step(actions(envs))
     assert observations in envs.observation_space

@@ -1,6 +1,7 @@
 """Scenes: the schema, and the reader of scene files."""
 
 from taichi_softbody.scene.animals import Cuttlefish, Eel, Lamprey, Starfish, Stingray
+from taichi_softbody.scene.gait_tasks import BallTask, LeapTask, SomersaultTask, Style, TargetsTask, TravelTask
 from taichi_softbody.scene.goals import (
     AngularMomentum,
     BaseArea,
@@ -51,12 +52,14 @@ from taichi_softbody.scene.shapes import (
     Valley,
 )
 from taichi_softbody.scene.signals import Part, Signal
+from taichi_softbody.scene.spring_animals import Dolphin, Ray, Shark, Snake
 from taichi_softbody.scene.springs import Springs
 from taichi_softbody.scene.tasks import EscapeTask, GraspTask, PathTask, Reward, SwimTask
 
 __all__ = [
     "AngularMomentum",
     "Ball",
+    "BallTask",
     "BaseArea",
     "Biped",
     "Bottle",
@@ -67,6 +70,7 @@ __all__ = [
     "Cord",
     "Creature",
     "Cuttlefish",
+    "Dolphin",
     "Eel",
     "EscapeTask",
     "Fibres",
@@ -77,6 +81,7 @@ __all__ = [
     "Ground",
     "JumpTask",
     "Lamprey",
+    "LeapTask",
     "Letter",
     "LetterTask",
     "LinearMomentum",
@@ -99,19 +104,26 @@ __all__ = [
     "Position",
     "Prop",
     "Qpcc",
+    "Ray",
     "RegionMaterial",
     "Reward",
     "Rhythm",
     "Scene",
+    "Shark",
     "Shell",
     "Signal",
+    "Snake",
     "Solver",
+    "SomersaultTask",
     "Springs",
     "Starfish",
     "Stingray",
+    "Style",
     "SwimTask",
+    "TargetsTask",
     "TetMesh",
     "Training",
+    "TravelTask",
     "TriangleMesh",
     "Valley",
     "Velocity",

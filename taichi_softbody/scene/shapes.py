@@ -250,6 +250,7 @@ class MeshObstacle(MeshFile, Obstacle):
 
 
 BodyShape = Annotated[
-    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | SpringAnimal | Letter, Field(discriminator="shape")
+    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | SpringAnimal | Letter,
+    Field(discriminator="shape"),
 ]
 ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

@@ -89,5 +89,6 @@ class GraspTask(TaskSection):
 
 
 Task = Annotated[
-    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | GaitTask | LetterTask, Field(discriminator="kind")
+    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | GaitTask | LetterTask,
+    Field(discriminator="kind"),
 ]
