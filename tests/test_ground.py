@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bodies import edited
 from scipy.optimize import minimize_scalar
 
 from taichi_softbody import InputError, Scene, Simulation
@@ -56,6 +57,14 @@ def test_directional_friction_brakes_by_the_coefficient_for_that_direction_of_th
     x, y, z = direction
     sim.reset(velocities=5 * np.array([z, y, -x]))
     assert np.linalg.norm(run(sim, 0.2)[1] - run(sim, 0.4)[1]) / 0.4 == pytest.approx(friction * G, rel=0.01)
+
+
+@pytest.mark.parametrize("iterations", [4, 5, 6])
+@pytest.mark.parametrize("substeps", [3, 8])
+def test_a_resting_snake_does_not_creep_on_its_scales(iterations, substeps):
+    sim = Simulation(edited("snake_crawl", solver={"iterations": iterations, "substeps": substeps}))
+    settled, _ = run(sim, 3)
+    assert np.abs(run(sim, 1)[0] - settled).max() < 1e-5 and np.abs(sim.velocities).max() < 1e-3
 
 
 def test_the_friction_ellipse_gives_its_nearest_point():

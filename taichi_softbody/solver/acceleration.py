@@ -10,7 +10,9 @@ import numpy as np
 WARM_START = 0.5
 # The least eigenvalue of A^-1 H that the weights are tuned for; the greatest is 1. Both keep r above -0.18.
 SLOWEST = 0.11
-SLOWEST_IF_FEW = 0.16  # with three iterations or fewer
+SLOWEST_IF_FEW = 0.16  # with up to FEW iterations
+FEW = 3
+FEW_ON_GROUND = 5  # its answer is not symmetric, and bolder weights leave a resting body trembling
 
 
 def chebyshev_weights(lowest: float, highest: float, count: int) -> np.ndarray:
@@ -24,6 +26,7 @@ def chebyshev_weights(lowest: float, highest: float, count: int) -> np.ndarray:
     return np.array(weights[:count]).reshape(-1, 2)
 
 
-def outer_weights(iterations: int) -> np.ndarray:
+def outer_weights(iterations: int, *, on_ground: bool = False) -> np.ndarray:
     """The last iteration is a plain one. That leaves no error in the body's translation, so momentum is exact."""
-    return np.vstack([chebyshev_weights(SLOWEST if iterations > 3 else SLOWEST_IF_FEW, 1, iterations - 1), [1, 0]])
+    few = iterations <= (FEW_ON_GROUND if on_ground else FEW)
+    return np.vstack([chebyshev_weights(SLOWEST_IF_FEW if few else SLOWEST, 1, iterations - 1), [1, 0]])

@@ -24,7 +24,7 @@ def build_tables(system: Assembly, settings: Solver) -> Tables:
     return {
         "h": h,
         "damping": settings.damping,
-        "outer_weights": acceleration.outer_weights(settings.iterations),
+        "outer_weights": acceleration.outer_weights(settings.iterations, on_ground=bool(system.creature.scene.ground)),
         "vertices": system.num_vertices,
         "substeps": settings.substeps,
         "inertia": inertia.repeat(3),
