@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from scipy.spatial.transform import Rotation
 
-from taichi_softbody import InputError
+from taichi_softbody import InputError, load_scene
 from taichi_softbody.envs import SoftBodyEnv, SoftBodyVectorEnv
 from taichi_softbody.envs.reward import reward_terms
 from taichi_softbody.envs.senses import fit_rotations
@@ -50,8 +50,9 @@ def test_passes_gymnasiums_checker_and_renders(name):
 def test_native_batch_equals_separate_processes(name):
     """The native batch steps first, so the workers are forked from a process in which Taichi has started."""
     results, threads = [], 2 if "Swim" in name else 1  # two need their own kernel, slow to compile with contact
+    scene = edited(SCENES[name], task={"seconds": 2 / load_scene(SCENES[name]).solver.control_rate})
     for mode in (None, "async"):
-        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, max_episode_steps=2, threads=threads)
+        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, scene=scene, max_episode_steps=2, threads=threads)
         assert isinstance(envs, gymnasium.vector.AsyncVectorEnv if mode else SoftBodyVectorEnv)
         assert envs.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
         envs.reset(seed=7)
@@ -77,13 +78,21 @@ def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
 def test_episode_depends_on_its_seed_alone_and_partial_reset_spares_the_rest(name):
     batch, alone = gymnasium.make_vec(name, 6, threads=1), gymnasium.make_vec(name, 1)
     first = batch.reset(seed=10)[0]
-    assert len(np.unique(first, axis=0)) == 6
+    starts = np.hstack([first, batch.episodes.sim.positions[:, 0]])  # the lengths of springs do not show a height
+    assert len(np.unique(starts, axis=0)) == 6
     np.testing.assert_array_equal(alone.reset(seed=13)[0][0], first[3])
     for step in range(3):
         stepped = batch.step(actions(batch, step))[0]
         np.testing.assert_array_equal(alone.step(actions(batch, step)[3:4])[0][0], stepped[3])
         again = batch.reset(seed=10, options={"reset_mask": np.arange(6) == 0})[0]
         np.testing.assert_array_equal(again, [first[0], *stepped[1:]])
+
+
+def test_a_batchs_step_limit_takes_the_place_of_the_tasks():
+    envs = gymnasium.make_vec("SoftBody/BipedWalk-v0", 2, max_episode_steps=2, threads=1)
+    envs.reset(seed=0)
+    steps = [envs.step(actions(envs)) for _ in range(2)]
+    assert [(reward.all(), truncated.all()) for _, reward, _, truncated, _ in steps] == [(False, False), (True, True)]
 
 
 def test_same_step_autoreset_hands_over_the_last_observation():

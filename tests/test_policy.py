@@ -100,7 +100,7 @@ def test_junk_and_cut_off_files_are_refused(policy, tmp_path, spoil):
 @pytest.mark.parametrize(
     ("metadata", "tensors", "message"),
     [
-        ({"format": "2"}, {}, "format 2.*Upgrade"),
+        ({"format": "3"}, {}, "format 3.*Upgrade"),
         ({"format": "new"}, {}, "damaged"),
         ({"kind": "weights"}, {}, "other tensors, not a policy"),
         ({"kind": "taichi_softbody.checkpoint"}, {}, "a checkpoint, not a policy"),

@@ -238,13 +238,15 @@ def test_progress_is_a_bar_only_on_a_terminal(tmp_path, monkeypatch, terminal):
     assert ("\x1b" in output.getvalue()) == terminal
 
 
-def test_settings_on_the_command_line(capsys):
+def test_settings_on_the_command_line(tmp_path, capsys):
     words = ["scene", "--out", "run", "--set", "hidden=64,32", "learning_rate=1e-4", "--set", "target_kl=none"]
     assert dict(_parser().parse_args(words).set) == {"hidden": [64, 32], "learning_rate": 1e-4, "target_kl": None}
-    for bad in "gamma", "gamma=high":
+    for bad in "gamma", "gamma=0.9x":
         with pytest.raises(SystemExit, match="2"):
             _parser().parse_args([*words, bad])
         assert "is not" in capsys.readouterr().err
+    assert main(["octopus_swim", "--out", str(tmp_path / "run"), "--set", "gamma=high"]) == 2
+    assert "gamma cannot be 'high': should be a number" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("command", ["train", "evaluate"])

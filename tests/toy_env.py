@@ -1,5 +1,6 @@
 """A point mass that must match a target velocity, under the contract of SoftBodyVectorEnv but with no simulator."""
 
+from types import SimpleNamespace
 from typing import ClassVar
 
 import gymnasium
@@ -62,6 +63,7 @@ class ToyEnvs(SyncVectorEnv):
         super().__init__([lambda: PointMass(offset, speed_limit)] * num_envs, autoreset_mode=autoreset_mode)
         self.metadata = {"autoreset_mode": autoreset_mode}  # Gymnasium would share one dict among all batches
         self.signature = {"body": body, "sizes": (4, 2)}
+        self.episodes = SimpleNamespace(signature=self.signature)
         self.simulation_seconds = 0.0
         self.seeds = []
 
