@@ -33,7 +33,7 @@ def compare(posed: Posed, exactly: Callable[[Problem], Outcome] = solve_exactly)
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", default=SCENES)
-    parser.add_argument("--frames", type=int, default=8, help="from each scene")
+    parser.add_argument("--frames", type=int, default=24, help="from each scene")
     parser.add_argument("--seed", type=int, default=0)
     arguments, results = parser.parse_args(), []
     print("scene                  static   QPs       QPCC   QPs    optimum   QPs")

@@ -1,7 +1,7 @@
 """The ground's force on a vertex. These laws react: they read the net force, and answer it.
 
-Each finds the force that would satisfy its contact law if the vertex moved alone, against its own inertia (after Ly et
-al. 2020). The global solve then spreads that force through the body. Once the iterations settle, the net force is zero
+Each finds the force that would satisfy its contact law if the vertex moved alone, against its own inertia.
+The global solve then spreads that force through the body. Once the iterations settle, the net force is zero
 and the contact law holds exactly. No stiffness enters the constant matrix, so flight is not slowed.
 
 The constant is the vertex's mass over the time step squared. The shared constants are three for the law, the ground's
