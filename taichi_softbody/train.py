@@ -14,7 +14,8 @@ from taichi_softbody.errors import InputError
 
 if TYPE_CHECKING:
     from taichi_softbody.agents.request import Request
-    from taichi_softbody.scene import Scene
+    from taichi_softbody.agents.search import Method
+    from taichi_softbody.scene import Scene, Training
 
 PROGRAM = "python -m taichi_softbody.train"
 # The module whose METHODS holds each. It is imported only if it is used.
@@ -91,8 +92,7 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, Budget
 
     method = _method(args, scene)
-    alike = SEARCHES.get(method) == SEARCHES.get(scene.training.method)  # the methods of a module share their settings
-    own = scene.training if alike and not (args.preset or args.resume) else Training()
+    own = Training() if args.preset or args.resume else _scenes_own(scene, method)
     request = Request(
         scene=scene_name(scene),
         scene_data=scene.model_dump(mode="json"),
@@ -115,7 +115,7 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
             else:
                 from taichi_softbody.agents.search import run_search
 
-                search = importlib.import_module(SEARCHES[method]).METHODS[method]
+                search = _search(method)
                 record = run_search(
                     search, scene, args.out, request, watcher=watcher, cluster=cluster, **options
                 ).model_dump()
@@ -144,6 +144,30 @@ def _method(args: argparse.Namespace, scene: "Scene") -> str:
     if method != "ppo" and args.device != "cpu":
         raise InputError(f"--device is for PPO's networks, and {method} has none. Drop it.")
     return method
+
+
+def _search(name: str) -> "Method":
+    return importlib.import_module(SEARCHES[name]).METHODS[name]
+
+
+def _scenes_own(scene: "Scene", method: str) -> "Training":
+    """Its `training` section, checked, if that is for this method. The methods of one module share their settings."""
+    from taichi_softbody.agents.settings import preset_settings
+    from taichi_softbody.scene import Training
+    from taichi_softbody.scene.problems import scene_error
+
+    own, key = scene.training, "preset"
+    if SEARCHES.get(method) != SEARCHES.get(own.method):
+        return Training()
+    try:
+        if own.preset and method != "ppo":
+            raise InputError(f"presets are for PPO, not {method}: remove it")
+        defaults = preset_settings(own.preset or "default") if method == "ppo" else _search(method).settings
+        key = "settings"
+        defaults.changed(own.settings)
+    except InputError as error:
+        raise scene_error(scene, ("training", key), str(error)) from None
+    return own
 
 
 def _learn(

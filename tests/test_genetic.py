@@ -132,6 +132,21 @@ def test_the_command_resumes_to_the_same_result_and_refuses_changes(tmp_path, ca
     assert "has no muscle groups" in capsys.readouterr().err and not (tmp_path / "new").exists()
 
 
+@pytest.mark.parametrize(
+    ("training", "message"),
+    [
+        ("{settings: {gama: 0.9}}", "training.settings: there is no setting 'gama'. Did you mean gamma?"),
+        ("{preset: fast}", "training.preset: there is no preset 'fast'"),
+        ("{method: genetic, preset: rojas}", "training.preset: presets are for PPO"),
+        ("{method: cma, settings: {nodes: 0}}", "training.settings: the setting nodes cannot be 0"),
+    ],
+)
+def test_a_fault_in_the_training_section_is_reported_at_its_line(tmp_path, capsys, training, message):
+    (tmp_path / "mine.yaml").write_text(f"format: 1\ncreature: {{body: {{shape: biped}}}}\ntraining: {training}\n")
+    assert main([str(tmp_path / "mine.yaml"), "--out", str(tmp_path / "run")]) == 2
+    assert f"mine.yaml, line 3: {message}" in capsys.readouterr().err
+
+
 def test_only_a_policy_for_muscle_groups_needs_the_second_format():
     files = [load_scene(name).controller.policy for name in ("biped_walk", "worm_walk")]
     assert [safe_open(file, framework="np").metadata()["format"] for file in files] == ["1", "2"]
