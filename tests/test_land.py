@@ -103,7 +103,7 @@ def test_walker_covers_its_distance_and_does_not_live_on_solver_error(name, dist
     assert trial(name, 16, iterations=50).distances.mean() >= distance
 
 
-@pytest.mark.parametrize(("name", "share"), [("poked", 0.9), ("jump", 0.9), ("switched", 0.7), ("rough", 0.8)])
+@pytest.mark.parametrize(("name", "share"), [("poked", 0.9), ("jump", 0.9), ("switched", 0.8), ("rough", 0.8)])
 def test_walker_does_its_task(name, share):
     assert trial(name, 64).successes.mean() >= share
 
