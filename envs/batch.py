@@ -33,6 +33,7 @@ class EpisodeBatch(ABC):
         self.steps = np.zeros(count, int)  # since each one's reset
         self.ordered = np.full((count, 3), np.nan)  # where finite, a target velocity in place of the task's
         self.simulation_seconds = 0.0
+        self._halfway = np.zeros(count)
         self._shares = simulation.model.masses / simulation.model.masses.sum()
 
     @property
@@ -74,6 +75,26 @@ class EpisodeBatch(ABC):
     @abstractmethod
     def step(self, actions: np.ndarray) -> Transition:
         """The info has `is_success`, `speed`, `diverged`, and the terms of the reward as `reward_*`."""
+
+    def _late_speed(self, before: np.ndarray, now: np.ndarray) -> np.ndarray:
+        """From a distance before and after this step: its rate since half the limit, or until then since the start."""
+        half = self.limit // 2
+        self._halfway = np.where((self.steps == 1) | (self.steps == half + 1), before, self._halfway)
+        return (now - self._halfway) / ((self.steps - half * (self.steps > half)) * self.sim.dt)
+
+    def _transition(
+        self,
+        terms: dict[str, np.ndarray],
+        success: np.ndarray,
+        speed: np.ndarray,
+        diverged: np.ndarray,
+        finished: np.ndarray | bool = False,
+    ) -> Transition:
+        """An environment that diverged ends with no reward, success or speed."""
+        info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
+        reward, terminated = np.sum(list(info.values()), axis=0), diverged | finished
+        info |= {"is_success": success & ~diverged, "speed": np.where(diverged, 0, speed), "diverged": diverged}
+        return Transition(reward, terminated, (self.steps >= self.limit) & ~terminated, info)
 
     def _simulate(self, activation: np.ndarray) -> np.ndarray:
         """Gives which environments diverged. They are put back at rest, so that their observations stay finite."""

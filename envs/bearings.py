@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from taichi_softbody.envs.reward import unit
 from taichi_softbody.model import Model
 
 
@@ -17,10 +18,6 @@ class Pose(NamedTuple):
     def local(self, vectors: np.ndarray) -> np.ndarray:
         """World vectors (..., 3) as ahead, up and right."""
         return (self.axes * vectors[..., None, :]).sum(axis=-1)
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
 
 def turn_between(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ class LandEpisodes(EpisodeBatch):
             np.zeros((count, self.settings.shoves, 2)),
             np.zeros((count, self.settings.shoves), int),
         )
-        self._start, self._halfway, self._leaning = np.zeros((3, count))
+        self._start, self._leaning = np.zeros((2, count))
         self._measure()
 
     def observe(self) -> np.ndarray:
@@ -71,7 +71,7 @@ class LandEpisodes(EpisodeBatch):
         self._plan_shoves(envs, draws[:, 4:].reshape(len(envs), self.settings.shoves, 4))
         self.steps[mask] = self._leaning[mask] = 0
         self._measure()
-        self._start[mask] = self._halfway[mask] = self.along[mask]
+        self._start[mask] = self.along[mask]
         for _ in range(2 if self._springs else 0):
             self._read_springs(envs)
 
@@ -84,16 +84,10 @@ class LandEpisodes(EpisodeBatch):
         self._measure()
         self._read_springs(np.flatnonzero(self.steps % self.settings.refresh == 0))
 
-        half, ending = self.limit // 2, self.steps == self.limit
-        self._halfway = np.where(self.steps == half + 1, before, self._halfway)
-        speed = (self.along - self._halfway) / ((self.steps - half * (self.steps > half)) * self.sim.dt)
         self._leaning += (1 - self.tilt.real) * self.sim.dt
-        terms, success = self._judge(self.along - before, ending)
-        info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
-        reward = np.sum(list(info.values()), axis=0)
-        info |= {"is_success": success & ~diverged, "speed": np.where(diverged, 0, speed), "diverged": diverged}
+        terms, success = self._judge(self.along - before, self.steps == self.limit)
         # Time is no part of the observation, so its end is a truncation even where the reward comes then.
-        return Transition(reward, diverged, (self.steps >= self.limit) & ~diverged, info)
+        return self._transition(terms, success, self._late_speed(before, self.along), diverged)
 
     @property
     def travelled(self) -> np.ndarray:

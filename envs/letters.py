@@ -37,7 +37,7 @@ class LetterEpisodes(EpisodeBatch):
         self._rotations, self._centres = np.tile(np.eye(3), (count, 1, 1)), np.tile(self._origin, (count, 1))
         self._lifts = np.zeros((count, len(self._feet)))
         self._landed = np.zeros(count, bool)  # a fall from where it started is no jump
-        self._halfway, self._off_course = np.zeros((2, count))
+        self._off_course = np.zeros(count)
 
     def forces(self, env: int) -> np.ndarray:
         """(n, 3): the task's pushes and pulls during this environment's next step, in N."""
@@ -60,7 +60,7 @@ class LetterEpisodes(EpisodeBatch):
         draws = np.array([self.rngs[env].uniform(-1, 1, 3) for env in np.flatnonzero(mask)]).reshape(-1, 1, 3)
         self.sim.reset(mask, velocities=draws * [1, 0, 1] * self.settings.scatter * self.length)
         self.nerves.reset(mask)
-        self.steps[mask] = self.record[mask] = self._lifts[mask] = self._halfway[mask] = 0
+        self.steps[mask] = self.record[mask] = self._lifts[mask] = 0
         self.airborne[mask] = self._landed[mask] = False
         self._rotations[mask], self._centres[mask] = np.eye(3), self._origin
 
@@ -74,14 +74,10 @@ class LetterEpisodes(EpisodeBatch):
         for env, positions in enumerate(self.sim.positions):
             self._measure(env, positions.astype(float))
 
-        half, record = self.limit // 2, self.record
-        self._halfway = np.where(self.steps == half + 1, before["travelled"], self._halfway)
-        speed = (record["travelled"] - self._halfway) / ((self.steps - half * (self.steps > half)) * dt)
-        info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in self._rewards(before).items()}
-        reward = np.sum(list(info.values()), axis=0)
-        info |= {name: record[name].copy() for name in MEASURES}
-        info |= {"is_success": self._done() & ~diverged, "speed": np.where(diverged, 0, speed), "diverged": diverged}
-        return Transition(reward, diverged, (self.steps >= self.limit) & ~diverged, info)
+        speed = self._late_speed(before["travelled"], self.record["travelled"])
+        transition = self._transition(self._rewards(before), self._done(), speed, diverged)
+        transition.info.update({name: self.record[name].copy() for name in MEASURES})
+        return transition
 
     def _measure(self, env: int, positions: np.ndarray) -> None:
         record, centre = self.record[env], self._shares @ positions

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from taichi_softbody.envs.bearings import turn_between, unit
+from taichi_softbody.envs.bearings import turn_between
+from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.travel import GaitEpisodes, Verdict
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import Simulation

@@ -30,7 +30,7 @@ class GaitEpisodes(EpisodeBatch):
         self.length, self.bearings = model.body_length, Bearings(model)
         self._measure()
         self.origin, self.course = self.pose.centre.copy(), self.pose.axes[:, 0].copy()
-        self._path, self._halfway = np.zeros((2, count))
+        self._path = np.zeros(count)
 
     def observe(self) -> np.ndarray:
         pose, into_body = self.pose, self.pose.axes.transpose(0, 2, 1)
@@ -50,7 +50,7 @@ class GaitEpisodes(EpisodeBatch):
         self.sim.reset(mask, positions=poses)
         self.nerves.reset(mask)
         self._measure()
-        self.steps[mask] = self._path[mask] = self._halfway[mask] = 0
+        self.steps[mask] = self._path[mask] = 0
         self.origin[mask], self.course[mask] = self.pose.centre[mask], self.pose.axes[mask, 0]
 
     def step(self, actions: np.ndarray) -> Transition:
@@ -58,16 +58,10 @@ class GaitEpisodes(EpisodeBatch):
         diverged = self._simulate(self.nerves.step(actions))
         self.steps += 1
         self._measure()
-        half = self.limit // 2
-        self._halfway = np.where(self.steps == half + 1, self._path, self._halfway)
-        self._path = self._path + self._onward()
-        speed = (self._path - self._halfway) / ((self.steps - half * (self.steps > half)) * self.sim.dt)
+        was, self._path = self._path, self._path + self._onward()
         terms, success = self._judge()
-        info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
-        reward = np.sum(list(info.values()), axis=0)
-        info |= {"is_success": success & ~diverged, "speed": np.where(diverged, 0, speed), "diverged": diverged}
-        terminated = diverged | (success & self.ends_on_success)
-        return Transition(reward, terminated, (self.steps >= self.limit) & ~terminated, info)
+        speed = self._late_speed(was, self._path)
+        return self._transition(terms, success, speed, diverged, success & self.ends_on_success)
 
     @abstractmethod
     def _judge(self) -> Verdict: ...

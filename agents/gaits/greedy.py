@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_softbody.agents.gaits.modes import Modes, chained, faded
-from taichi_softbody.envs.bearings import turn_between, unit
+from taichi_softbody.envs.bearings import turn_between
+from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.travel import Tracking
 from taichi_softbody.simulation import Simulation
 

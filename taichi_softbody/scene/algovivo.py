@@ -25,12 +25,14 @@ FILE_KEYS = {"vertices": "pos", "triangles": "triangles", "rest_edges": "rsi", "
 
 
 def read_json(path: Path) -> Any:
+    return _parsed(path, read_text(path, MOST_BYTES))
+
+
+def _parsed(path: Path, text: str) -> Any:
     try:
-        return json.loads(read_text(path, MOST_BYTES))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: is not JSON ({error.msg}): copy or export it again") from None
-    except InputError:
-        raise
     except (RecursionError, ValueError):
         raise InputError(f"{path}: is nested too deeply or has too long a number: export it again") from None
 
@@ -40,13 +42,12 @@ def creature_file(path: Path) -> dict[str, Any] | None:
     if path.suffix.lower() != ".json":
         return None
     text = read_text(path, MOST_BYTES)
-    if "format" in text or not any(f'"{key}"' in text for key in ("pos", "fc1", "muscles", "triangles")):
-        try:
-            data = read_json(path)
-        except InputError:
-            return None
-    else:
-        data = read_json(path)
+    try:
+        data = _parsed(path, text)
+    except InputError:
+        if "format" in text or not any(f'"{key}"' in text for key in ("pos", "fc1", "muscles", "triangles")):
+            return None  # it may be a scene in YAML
+        raise
     if not isinstance(data, dict) or "creature" in data or not data.keys() & {"fc1", *FILE_KEYS.values()}:
         return None
     if "fc1" in data:
