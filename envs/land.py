@@ -53,7 +53,8 @@ class LandEpisodes(EpisodeBatch):
 
     def reset(self, mask: np.ndarray) -> None:
         envs = np.flatnonzero(mask)
-        draws = np.array([self.rngs[env].random(4 + 4 * self.settings.shoves) for env in envs]).reshape(len(envs), -1)
+        size = 4 + 4 * self.settings.shoves
+        draws = np.array([self.rngs[env].random(size) for env in envs]).reshape(-1, size)
         carry, place, drop, speed = draws[:, :4].T
         carried = self.training & (carry < CARRIED_SHARE) & (self.tilt.real[envs] > UPRIGHT) & (self.steps[envs] > 0)
         carried &= not (self.ground.bumps or self.ground.slope)

@@ -86,6 +86,7 @@ def test_episode_depends_on_its_seed_alone_and_partial_reset_spares_the_rest(nam
         np.testing.assert_array_equal(alone.step(actions(batch, step)[3:4])[0][0], stepped[3])
         again = batch.reset(seed=10, options={"reset_mask": np.arange(6) == 0})[0]
         np.testing.assert_array_equal(again, [first[0], *stepped[1:]])
+    np.testing.assert_array_equal(batch.reset(options={"reset_mask": np.zeros(6, bool)})[0], again)
 
 
 def test_a_batchs_step_limit_takes_the_place_of_the_tasks():
