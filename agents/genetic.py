@@ -15,7 +15,7 @@ from taichi_softbody.agents.rollout import TRAINING_SEEDS
 from taichi_softbody.agents.search import Method, Scorer
 from taichi_softbody.agents.settings import Tunable
 from taichi_softbody.envs.batch import EpisodeBatch
-from taichi_softbody.envs.kinds import make_episodes
+from taichi_softbody.envs.kinds import episodes_by_size, make_episodes
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene import Scene
 from taichi_softbody.scene.fields import Count, Positive
@@ -68,8 +68,7 @@ class Arena:
     """Plays a whole population as one batch."""
 
     def __init__(self, scene: Scene, settings: GeneticSettings, **options: Any) -> None:
-        self._scene, self._settings, self._options = scene, settings, options
-        self._batches: dict[int, EpisodeBatch] = {}  # by size; an actor's share varies by one
+        self._settings, self._batch = settings, episodes_by_size(scene, **options)
         self._policy = blank_policy(self._batch(1), settings)
 
     def score(self, members: np.ndarray, seed: int) -> np.ndarray:
@@ -89,11 +88,6 @@ class Arena:
         results[:, SPEED], results[:, SUCCESS] = info["speed"] * playing, info["is_success"] & playing
         results[:, STEPS] = episodes.limit * repeats
         return results.reshape(len(members), repeats, -1).mean(axis=1)
-
-    def _batch(self, size: int) -> EpisodeBatch:
-        if size not in self._batches:
-            self._batches[size] = make_episodes(Simulation(self._scene, size, **self._options))
-        return self._batches[size]
 
 
 class Evolution:

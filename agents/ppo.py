@@ -139,9 +139,9 @@ class Learner:
         self.actor = actor.to(device)
         self.critic = Network(policy.critic).to(device)
         self.log_std = nn.Parameter(torch.tensor(policy.log_std, device=device))
-        self._groups = [[*self.actor.parameters(), self.log_std], [*self.critic.parameters()]][
-            : 1 + bool(policy.critic)
-        ]
+        self._groups = [[*self.actor.parameters(), self.log_std]]
+        if policy.critic:
+            self._groups.append([*self.critic.parameters()])
         self._parameters = [parameter for group in self._groups for parameter in group]
         self._fused = self.device.type in FUSED_DEVICES
         self._optimiser = torch.optim.Adam(self._parameters, settings.learning_rate, eps=1e-5, fused=self._fused)

@@ -13,7 +13,7 @@ from taichi_softbody import load_scene
 from taichi_softbody.agents.evaluation import Scores, evaluate
 from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.envs.reward import unit
+from taichi_softbody.geometry.vectors import unit
 
 FULL_SPEED = {"speed": (0.5, 0.5)}
 RIGHT_ANGLE = {"turn": (90, 90)}  # up, down, sideways or between

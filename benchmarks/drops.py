@@ -40,7 +40,7 @@ def outcome(scene: Scene) -> tuple[float, float, bool]:
     """The error in the distance fallen late in the fall, when it rested, and whether it stands on the floor."""
     sim = Simulation(scene, threads=1)
     model, x, error = sim.model, sim.positions[0], 0.0
-    shares, height = model.masses / model.masses.sum(), x[:, 1].min()
+    shares, height = model.shares, x[:, 1].min()
     watch, start, lowest = RestWatch(x, model.body_length), shares @ x[:, 1], height
     while not watch.finished:
         sim.step()

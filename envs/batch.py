@@ -34,7 +34,7 @@ class EpisodeBatch(ABC):
         self.ordered = np.full((count, 3), np.nan)  # where finite, a target velocity in place of the task's
         self.simulation_seconds = 0.0
         self._halfway = np.zeros(count)
-        self._shares = simulation.model.masses / simulation.model.masses.sum()
+        self._shares = simulation.model.shares
 
     @property
     def signature(self) -> dict[str, Any]:
@@ -78,9 +78,13 @@ class EpisodeBatch(ABC):
 
     def _late_speed(self, before: np.ndarray, now: np.ndarray) -> np.ndarray:
         """From a distance before and after this step: its rate since half the limit, or until then since the start."""
+        self._halfway = np.where((self.steps == 1) | (self.steps == self.limit // 2 + 1), before, self._halfway)
+        return (now - self._halfway) / self._late_seconds
+
+    @property
+    def _late_seconds(self) -> np.ndarray:
         half = self.limit // 2
-        self._halfway = np.where((self.steps == 1) | (self.steps == half + 1), before, self._halfway)
-        return (now - self._halfway) / ((self.steps - half * (self.steps > half)) * self.sim.dt)
+        return (self.steps - half * (self.steps > half)) * self.sim.dt
 
     def _transition(
         self,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taichi_softbody.envs.reward import unit
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model
 
 
@@ -30,7 +30,7 @@ class Bearings:
     """Ahead and right are where the best affine fit to the masses takes the body's own x and z."""
 
     def __init__(self, model: Model) -> None:
-        rest, shares = model.body.vertices, model.masses / model.masses.sum()
+        rest, shares = model.body.vertices, model.shares
         arms = rest - shares @ rest
         fit = np.linalg.pinv(arms.T * shares @ arms) @ (arms.T * shares)
         foremost = np.isclose(rest[:, 0], rest[:, 0].max())

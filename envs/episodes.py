@@ -10,11 +10,13 @@ from taichi_softbody.envs.batch import Transition as Transition
 from taichi_softbody.envs.escape import Escape
 from taichi_softbody.envs.grasp import Grasp
 from taichi_softbody.envs.path import FollowPath
-from taichi_softbody.envs.reward import reward_terms, unit
+from taichi_softbody.envs.reward import reward_terms
 from taichi_softbody.envs.senses import GAINS, Motion, Observation, Senses
 from taichi_softbody.envs.swim import Swim
 from taichi_softbody.envs.task import Progress, PropTask, Task, random_direction
 from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.model.assembly import prop_rows
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import Simulation, State
 
@@ -104,11 +106,10 @@ class Episodes(EpisodeBatch):
         self._late_travel += travel
         onward = (travel * unit(targets)).sum(axis=1)
         self._late_progress += onward
-        late_seconds = (self.steps - half * (self.steps > half)) * self.sim.dt
+        late_seconds = self._late_seconds
         success, failure = self.task.outcome(self.motion, Progress(targets, self._late_travel / late_seconds[:, None]))
         success = success & ~diverged & (self.task.success_ends_episode | (self.steps > half))
         finished = success & self.task.success_ends_episode
-        terminated = finished | failure | diverged
 
         weights, clipped = self.settings.reward, np.clip(actions, -1, 1)
         terms = reward_terms(weights, targets / length, self.average_velocity / length, self.motion.axes, clipped)
@@ -116,12 +117,11 @@ class Episodes(EpisodeBatch):
         terms["finish"] = weights.finish * finished
         if isinstance(self.task, PropTask):
             terms |= self.task.reward_terms(targets)
-        info = {f"reward_{name}": np.where(diverged, 0.0, values) for name, values in terms.items()}
-        reward = np.sum(list(info.values()), axis=0)
-        info |= {"is_success": success, "speed": self._late_progress / late_seconds / length, "diverged": diverged}
+        speed = self._late_progress / late_seconds / length
+        transition = self._transition(terms, success, speed, diverged, finished | failure)
         if self.training:
-            self._remember(~terminated)
-        return Transition(reward, terminated, (self.steps >= self.limit) & ~terminated, info)
+            self._remember(~transition.terminated)
+        return transition
 
     def _observation(self) -> Observation:
         return self.senses.observe(self.motion, self.targets, self.average_velocity, self.nerves)
@@ -139,8 +139,8 @@ class Episodes(EpisodeBatch):
             return self.task.start_pose(rng)
         if prop_positions is None:
             prop_positions = np.concatenate([prop.vertices for prop in props])
-        parts = np.split(prop_positions, np.cumsum([len(prop.vertices) for prop in props[:-1]], dtype=int))
-        skins = np.concatenate([part[prop.surface] for part, prop in zip(parts, props, strict=True)])
+        parts = zip(prop_rows(props), props, strict=True)
+        skins = np.concatenate([prop_positions[rows][prop.surface] for rows, prop in parts])
         for _ in range(START_TRIES):
             pose = self.task.start_pose(rng)
             if not len(crossing_pairs(skins, pose[self.sim.model.surface])):

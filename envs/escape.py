@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.senses import Motion
 from taichi_softbody.envs.task import Outcome, Progress, Task, random_turn
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model, place
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.shapes import Bottle

@@ -1,14 +1,13 @@
 """Wrap a free prop in the arms, and carry it off without letting go."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.senses import Motion
 from taichi_softbody.envs.task import Outcome, Progress, PropTask, random_direction
 from taichi_softbody.geometry.crossing import crossing_pairs
-from taichi_softbody.model import Model
-from taichi_softbody.model.assembly import build_props
+from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.model import Model, facing
+from taichi_softbody.model.assembly import build_props, prop_rows
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.tasks import GraspTask
 
@@ -46,14 +45,13 @@ class Grasp(PropTask):
         cells = [*model.tets, *model.body.triangles]
         self.arms = np.intersect1d(np.concatenate([cells[cell] for cell in arms]), model.surface)
         self.settings, self.props, self.ball = settings, props, props[settings.prop]
-        first = sum(len(prop.vertices) for prop in props[: settings.prop])
-        self.rows = slice(first, first + len(self.ball.vertices))
-        self.shares = self.ball.masses / self.ball.masses.sum()
+        self.rows = prop_rows(props)[settings.prop]
+        self.shares = self.ball.shares
         self.home = self.shares @ self.ball.vertices
         self.radius = np.linalg.norm(self.ball.vertices - self.home, axis=1).max()
         apart = np.linalg.norm(self.home - np.average(model.vertices, axis=0, weights=model.masses))
         self.lost = apart + (settings.scatter + LOST) * self.length
-        self.heading = Rotation.from_euler("xyz", scene.creature.rotation, degrees=True).apply([1.0, 0, 0])
+        self.heading = facing(scene.creature).apply([1.0, 0, 0])
         self.centre, self.velocity = np.zeros((2, num_envs, 3))  # the ball's
         self.opening, self.closeness = np.full(num_envs, 180.0), np.zeros(num_envs)
         self.taken_at = np.full((num_envs, 3), np.nan)  # where the ball was when the present hold began

@@ -36,10 +36,8 @@ class LandEpisodes(EpisodeBatch):
         self.frame, self.ground, self.length = model.body.frame, scene.ground, model.body_length
         self._level = heading(model.body.vertices[None, :, :2], self.frame).conj()
         self._springs = SpringSense(model, count) if scene.nerves.model == "groups" else None
-        self._shoves, self._shove_steps = (
-            np.zeros((count, self.settings.shoves, 2)),
-            np.zeros((count, self.settings.shoves), int),
-        )
+        self._shoves = np.zeros((count, self.settings.shoves, 2))
+        self._shove_steps = np.zeros((count, self.settings.shoves), int)
         self._start, self._leaning = np.zeros((2, count))
         self._measure()
 

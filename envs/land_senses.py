@@ -26,7 +26,7 @@ class SpringSense:
     """Each muscle's length over its length at rest: the latest reading, and then the one before."""
 
     def __init__(self, model: Model, num_envs: int) -> None:
-        muscles = model.springs.picked(model.springs.actuators >= 0)
+        muscles = model.springs.muscles
         self._ends, self._scale = muscles.ends.T.copy(), (1 / muscles.lengths).astype(np.float32)
         self.readings = np.ones((num_envs, 2, len(self._scale)), np.float32)
 

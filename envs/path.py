@@ -1,13 +1,12 @@
 """Follow a Bezier path to its end, by aiming a little ahead of the closest point on it."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.senses import Motion
 from taichi_softbody.envs.task import Outcome, Progress, Task, random_direction, random_turn
 from taichi_softbody.geometry.splines import arc_lengths, sample_spline
-from taichi_softbody.model import Model
+from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.model import Model, facing
 from taichi_softbody.scene.tasks import LOOKAHEAD as LOOKAHEAD
 from taichi_softbody.scene.tasks import PathTask
 
@@ -33,10 +32,10 @@ class FollowPath(Task):
     def start_pose(self, rng: np.random.Generator) -> np.ndarray:
         """The scene's pose, shifted and turned a little."""
         placed = self.model.vertices
-        middle, facing = placed.mean(axis=0), Rotation.from_euler("xyz", self.model.scene.creature.rotation, True)
+        middle, axes = placed.mean(axis=0), facing(self.model.scene.creature)
         for _ in range(START_TRIES):
             shift = random_direction(rng) * rng.uniform(0, START_SCATTER) * self.length
-            pose = (facing * random_turn(rng, START_TILT) * facing.inv()).apply(placed - middle) + middle + shift
+            pose = (axes * random_turn(rng, START_TILT) * axes.inv()).apply(placed - middle) + middle + shift
             if not self.model.crosses_obstacle(pose):
                 return pose
         return placed

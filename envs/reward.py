@@ -2,11 +2,8 @@
 
 import numpy as np
 
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.scene.tasks import Reward
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
 
 def reward_terms(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.geometry.splines import sample_spline
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model
 from taichi_softbody.nerves import NervousSystem
 
@@ -77,7 +77,7 @@ def _watched(model: Model) -> np.ndarray:
 class Senses:
     def __init__(self, model: Model) -> None:
         self.length = model.body_length
-        self.shares = model.masses / model.masses.sum()
+        self.shares = model.shares
         self.anchors, self.watched = _anchors(model), _watched(model)
         rest = model.body.vertices - model.body.vertices[self.anchors].mean(axis=0)
         self.rest_anchors, self.rest_watched = rest[self.anchors], rest[self.watched]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from taichi_softbody.envs.bearings import turn_between
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.travel import GaitEpisodes, Verdict
+from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.model.assembly import prop_rows
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import Simulation
 
@@ -93,8 +94,7 @@ class BallKnocking(Leaping):
         scene, index = simulation.scene, getattr(simulation.scene.task, "prop", 0)
         if index >= len(simulation.props):
             raise scene_error(scene, ("task",), f"there is no prop {index} to knock down: add a ball to `props`")
-        first, ball = sum(len(prop.vertices) for prop in simulation.props[:index]), simulation.props[index].vertices
-        self._ball = slice(first, first + len(ball))
+        self._ball, ball = prop_rows(simulation.props)[index], simulation.props[index].vertices
         self._perch = ball.mean(axis=0) / simulation.model.body_length
         self._radius = np.ptp(ball, axis=0).max() / 2 / simulation.model.body_length
         # How near the ball's perch its nose has been, and how near the ball any of its masses.

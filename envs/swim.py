@@ -1,12 +1,11 @@
 """Swim at a target velocity, drawn for each episode."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.senses import Motion
 from taichi_softbody.envs.task import Outcome, Progress, Task, random_direction
-from taichi_softbody.model import Model
+from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.model import Model, facing
 from taichi_softbody.scene.tasks import SwimTask
 
 ANGLE_TOLERANCE = 20.0  # degrees, between the target and the mean velocity over the episode's second half
@@ -45,5 +44,4 @@ class Swim(Task):
             return random_direction(rng)
         ahead, around = rng.uniform(*np.cos(np.radians(self.settings.turn[::-1]))), rng.uniform(0, 2 * np.pi)
         aside = np.sqrt(1 - ahead**2)
-        facing = Rotation.from_euler("xyz", self.model.scene.creature.rotation, degrees=True)
-        return facing.apply([ahead, aside * np.cos(around), aside * np.sin(around)])
+        return facing(self.model.scene.creature).apply([ahead, aside * np.cos(around), aside * np.sin(around)])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.senses import Motion
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model
 
 

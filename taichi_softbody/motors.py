@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from taichi_softbody.geometry.planar import nearest_centres
-from taichi_softbody.geometry.springs import PASSIVE
 from taichi_softbody.model import Model
 from taichi_softbody.nerves import NervousSystem, checked_actions
 from taichi_softbody.scene.problems import scene_error
@@ -76,7 +75,7 @@ class IncrementalMotor(DirectMotor):
     """An action of 1 lengthens a muscle by `nerves.step` of its length, and -1 shortens it (Rojas et al. section 3)."""
 
     def _connect(self, model: Model) -> None:
-        muscles = model.springs.picked(model.springs.actuators != PASSIVE)
+        muscles = model.springs.muscles
         spans = np.ones(self.num_actuators)
         spans[muscles.actuators] = muscles.relaxed - muscles.contracted
         self._gains = (self.settings.step / np.where(spans == 0, np.inf, spans)).astype(np.float32)
@@ -89,7 +88,7 @@ class GroupMotor(DirectMotor):
     """Three actions for each muscle group, which skew, turn and scale it (Straubinger and Pagurek eqs. 2 to 4)."""
 
     def _connect(self, model: Model) -> None:
-        centres, muscles = model.body.group_centres, model.springs.picked(model.springs.actuators != PASSIVE)
+        centres, muscles = model.body.group_centres, model.springs.muscles
         if centres is None or not np.array_equal(muscles.actuators, np.arange(self.num_actuators)):
             message = "groups need a body of `shape: planar_mesh` with a `groups` file, and no other muscles"
             raise scene_error(model.scene, ("nerves", "model"), message)

@@ -6,8 +6,8 @@ import numpy as np
 
 from taichi_softbody.agents.gaits.modes import Modes, chained, faded
 from taichi_softbody.envs.bearings import turn_between
-from taichi_softbody.envs.reward import unit
 from taichi_softbody.envs.travel import Tracking
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.simulation import Simulation
 
 WARM_UP = 3  # periods of one member, before the change to another is watched

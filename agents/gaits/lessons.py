@@ -60,10 +60,8 @@ def curriculum(model: Model, settings: GaitSettings, *, whole: bool) -> list[Les
         Layout.tied(settings.basis, settings.period, settings.nodes, twins, settings.opposed)
         for twins in (alone, animal.mirror if animal and settings.symmetric else alone)
     )
-    speed, (wide, sharp, pitch) = (
-        settings.speed,
-        np.radians([settings.wide_turn, settings.sharp_turn, settings.pitch_turn]),
-    )
+    speed = settings.speed
+    wide, sharp, pitch = np.radians([settings.wide_turn, settings.sharp_turn, settings.pitch_turn])
     lessons = [
         Lesson("straight", even, speed),
         Lesson("wide left", free, speed, UP, wide),

@@ -110,9 +110,8 @@ class Schooling:
         if self._single:
             files.GaitController(Gait(self.lessons[0].layout, self.learned[0]), **common).save(path)
         elif self._stunt:
-            files.Macro(self.names, self.members, self._period, *self._macros.decoded(self.sequence), **common).save(
-                path
-            )
+            choices, durations = self._macros.decoded(self.sequence)
+            files.Macro(self.names, self.members, self._period, choices, durations, **common).save(path)
         else:
             files.Repertoire(self.names, self.members, self._period, **common).save(path)
 

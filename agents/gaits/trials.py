@@ -1,6 +1,7 @@
 """Plays a whole population of open-loop controllers as one batch."""
 
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from taichi_softbody.agents.gaits.macros import Stunt
 from taichi_softbody.agents.gaits.modes import faded
 from taichi_softbody.agents.gaits.optimiser import WORST
 from taichi_softbody.agents.gaits.settings import GaitSettings
-from taichi_softbody.envs.batch import EpisodeBatch
 from taichi_softbody.envs.bearings import Bearings
-from taichi_softbody.envs.kinds import make_episodes
+from taichi_softbody.envs.kinds import episodes_by_size
 from taichi_softbody.scene import Scene
+from taichi_softbody.scene.gait_tasks import StuntTask
 from taichi_softbody.simulation import DivergenceWarning, Simulation
 
 COST, SPEED, GOAL, STEPS = range(4)  # the columns of a score; for a stunt, GOAL is the share of its starts that succeed
@@ -26,7 +27,7 @@ FIRST_SEED = 2**31  # of a stunt's starts, far from those of any evaluation
 def practice_scene(scene: Scene) -> Scene:
     """Gaits are learned with nothing in the way, and those for a stunt in water with no surface."""
     medium = scene.medium
-    if medium.water and hasattr(scene.task, "style"):
+    if medium.water and isinstance(scene.task, StuntTask):
         medium = medium.model_copy(update={"water": medium.water.model_copy(update={"surface": False})})
     return scene.model_copy(update={"obstacles": (), "props": (), "medium": medium})
 
@@ -35,9 +36,8 @@ class Trials:
     """`options` are Simulation's."""
 
     def __init__(self, scene: Scene, settings: GaitSettings, **options: Any) -> None:
-        self._scene, self._settings, self._options = scene, settings, options
-        self._simulations: dict[int, Simulation] = {}  # by size
-        self._episodes: dict[int, EpisodeBatch] = {}
+        self._settings, self._episodes = settings, episodes_by_size(scene, **options)
+        self._simulation = cache(lambda size: Simulation(practice_scene(scene), size, **options))
         self.dt = 1 / scene.solver.control_rate
 
     def score(self, candidates: np.ndarray, job: Lesson | Stunt) -> np.ndarray:
@@ -53,9 +53,7 @@ class Trials:
         if lesson.run_up:
             elapsed = np.maximum(times - skipped * self.dt, 0)
             levels = faded(lesson.run_up.levels(times), levels, elapsed, lesson.layout.period)
-        if len(levels) not in self._simulations:
-            self._simulations[len(levels)] = Simulation(practice_scene(self._scene), len(levels), **self._options)
-        sim = self._simulations[len(levels)]
+        sim = self._simulation(len(levels))
         sim.reset()
         nerves, bearings = sim.make_nerves(), Bearings(sim.model)
         sums = [bearings.sums(sim.positions)]
@@ -82,9 +80,7 @@ class Trials:
     def _perform(self, candidates: np.ndarray, stunt: Stunt) -> np.ndarray:
         repeats = self._settings.episodes
         size = len(candidates) * repeats
-        if size not in self._episodes:
-            self._episodes[size] = make_episodes(Simulation(self._scene, size, **self._options))
-        episodes, results, lost = self._episodes[size], np.zeros((size, 4)), np.zeros(size, bool)
+        episodes, results, lost = self._episodes(size), np.zeros((size, 4)), np.zeros(size, bool)
         if self._settings.horizon:
             episodes.limit = max(2, round(self._settings.horizon / self.dt))
         episodes.rngs = [np.random.default_rng(FIRST_SEED + env % repeats) for env in range(size)]

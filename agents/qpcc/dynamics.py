@@ -68,7 +68,7 @@ class LinearModel:
         invariants = np.einsum("tii->t", G), np.einsum("tij,tij->t", C, C), np.einsum("ti,ti->t", F[:, 0], C[:, 0])
         (k_p, k_v), J, basis = self._moduli, invariants[2], np.array([F, F @ G, C])
         turn = elasticity.rotation_weights(*invariants)
-        k_D = k_v * np.clip((J - elasticity.CRUSHED) / (elasticity.SOUND - elasticity.CRUSHED), 0, 1)
+        k_D = k_v * elasticity.soundness(J)
         blend = -(k_p + k_v - k_D) * turn - k_D * elasticity.volume_weights(*invariants)
         blend[0] += k_p + k_v
         stretch = Ft @ np.einsum("kt,ktij->tij", turn, basis)

@@ -48,7 +48,7 @@ def along_axes(shares: np.ndarray) -> np.ndarray:
 class Aims:
     def __init__(self, model: Model, settings: Qpcc, dt: float) -> None:
         self._model, self._dt, self._mass = model, dt, model.masses.sum()
-        self._centre = model.masses / self._mass
+        self._centre = model.shares
         self._points = {name: part.shares(model.body.vertices, model.masses) for name, part in settings.points.items()}
         self._points["centre"] = self._centre
         arms = model.vertices - self._centre @ model.vertices

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.filling import fill_prisms
 from taichi_softbody.geometry.outline import Plan
-from taichi_softbody.geometry.topology import area_vectors, open_edges, orient_tets
+from taichi_softbody.geometry.topology import open_edges, orient_tets, triangle_areas
 
 
 def make_sheet(plan: Plan, thickness: float, bending_factor: float) -> Body:
@@ -38,7 +38,7 @@ def _flat(plan: Plan) -> np.ndarray:
 def _swelling(plan: Plan) -> np.ndarray:
     """From 0 at the rim to 1: the root of a membrane's height under pressure, which gives elliptical sections."""
     count, triangles = len(plan.points), plan.triangles
-    corners, areas = plan.points[triangles], np.linalg.norm(area_vectors(_flat(plan), triangles), axis=1)
+    corners, areas = plan.points[triangles], triangle_areas(_flat(plan), triangles)
     opposite = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
     entries = np.einsum("tax,tbx->tab", opposite, opposite) / (4 * areas[:, None, None])
     places = triangles.repeat(3, axis=1).ravel(), np.tile(triangles, 3).ravel()

@@ -49,6 +49,5 @@ def planar_body(
 def nearest_centres(vertices: np.ndarray, ends: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """The muscle group of each spring (Straubinger and Pagurek eq. 1)."""
     distances = np.linalg.norm(vertices[ends, :2].mean(axis=1)[:, None] - centres, axis=2)
-    return (
-        (distances / np.ptp(vertices, axis=0).max()).round(9).argmin(axis=1)
-    )  # rounded, so that ties fall alike on every machine
+    distances /= np.ptp(vertices, axis=0).max()
+    return distances.round(9).argmin(axis=1)  # rounded, so that ties fall alike on every machine

@@ -7,7 +7,7 @@ import numpy as np
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.springs import PASSIVE, SpringTable, make_springs
-from taichi_softbody.geometry.topology import area_vectors, orient_tets, tet_volumes
+from taichi_softbody.geometry.topology import orient_tets, tet_volumes, triangle_areas
 
 DENSITY = 1000.0  # of flesh, in kg/m^3
 DAMPING = 4.0e-3  # of a spring, times its stiffness, in s
@@ -46,7 +46,7 @@ def filling(vertices: np.ndarray, rings: int, tips: dict[int, int]) -> np.ndarra
 
 
 def flesh_masses(vertices: np.ndarray, tets: np.ndarray, fins: np.ndarray, thickness: float) -> np.ndarray:
-    areas = np.linalg.norm(area_vectors(vertices, fins), axis=1)
+    areas = triangle_areas(vertices, fins)
     shares = np.concatenate([tet_volumes(vertices, tets).repeat(4) / 4, areas.repeat(3) * thickness / 3])
     return DENSITY * np.bincount(np.concatenate([tets.ravel(), fins.ravel()]), shares, len(vertices))
 

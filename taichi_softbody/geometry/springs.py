@@ -28,6 +28,10 @@ class SpringTable(NamedTuple):
         """One more than the highest number."""
         return int(self.actuators.max(initial=PASSIVE)) + 1
 
+    @property
+    def muscles(self) -> "SpringTable":
+        return self.picked(self.actuators != PASSIVE)
+
     def picked(self, rows: np.ndarray) -> "SpringTable":
         return SpringTable(*(column[rows] for column in self))
 

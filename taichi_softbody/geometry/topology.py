@@ -37,10 +37,23 @@ def _sides(faces: np.ndarray) -> np.ndarray:
     return np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel()])
 
 
+def incidence(members: np.ndarray, count: int) -> sparse.csr_array:
+    """(rows, count): which of `count` things each row of `members` names."""
+    rows = np.arange(len(members)).repeat(members.shape[1])
+    return sparse.csr_array((np.ones(len(rows)), (rows, members.ravel())), (len(members), count))
+
+
+def edges_of(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges (e, 2) in order, each with its lower vertex first, and the edge (f, 3) from each corner to the next."""
+    ends = np.sort(_sides(faces)).astype(np.int64)
+    _, firsts, numbers = np.unique(ends @ [ends.max(initial=0) + 1, 1], return_index=True, return_inverse=True)
+    return ends[firsts], numbers.reshape(-1, 3)
+
+
 def sides_that_meet(faces: np.ndarray) -> np.ndarray:
     """Every pair (pairs, 2) of sides, numbered 3 x face + corner, that lie on one edge. The lower comes first."""
-    edges, edge_of = np.unique(np.sort(_sides(faces)), axis=0, return_inverse=True)
-    on_edge = sparse.csr_array((np.ones(faces.size), (np.arange(faces.size), edge_of)), (faces.size, len(edges)))
+    edges, edge_of = edges_of(faces)
+    on_edge = incidence(edge_of.reshape(-1, 1), len(edges))
     return np.column_stack(sparse.triu(on_edge @ on_edge.T, 1).nonzero()).astype(int)
 
 
@@ -80,6 +93,10 @@ def area_vectors(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """Each triangle's normal times its area."""
     a, b, c = (vertices[faces[..., corner]] for corner in range(3))
     return np.cross(b - a, c - a) / 2
+
+
+def triangle_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(area_vectors(vertices, faces), axis=-1)
 
 
 def grid_faces(grid: np.ndarray) -> np.ndarray:

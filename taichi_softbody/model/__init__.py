@@ -1,5 +1,5 @@
 """Scene -> Model: everything about a simulation that never changes, as NumPy arrays."""
 
-from taichi_softbody.model.build import Model, build_model, place
+from taichi_softbody.model.build import Model, build_model, facing, place
 
-__all__ = ["Model", "build_model", "place"]
+__all__ = ["Model", "build_model", "facing", "place"]

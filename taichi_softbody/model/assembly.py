@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import accumulate, combinations, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -46,9 +46,8 @@ class Assembly:
 
 def build_props(scene: Scene) -> tuple[Model, ...]:
     """Each prop, as the model of a creature with no muscles."""
-    ground = scene.ground and scene.ground.model_copy(
-        update={"forward": None, "backward": None}
-    )  # props have no scales
+    no_scales = {"forward": None, "backward": None}
+    ground = scene.ground and scene.ground.model_copy(update=no_scales)
     world = {"medium": scene.medium, "ground": ground, "solver": scene.solver}
     models = []
     for index, prop in enumerate(scene.props):
@@ -61,6 +60,11 @@ def build_props(scene: Scene) -> tuple[Model, ...]:
         except UnderGroundError as error:
             raise scene_error(scene, ("props", index), error.problem) from None
     return tuple(models)
+
+
+def prop_rows(props: Sequence[Model]) -> list[slice]:
+    """Where each prop's vertices are in `Simulation.prop_positions`."""
+    return [slice(*ends) for ends in pairwise(accumulate((len(prop.vertices) for prop in props), initial=0))]
 
 
 def _passive(prop: Prop) -> Creature:

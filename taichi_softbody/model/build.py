@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from taichi_softbody.geometry.body import Body, CordRoute, Surface
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.polylines import Polyline
-from taichi_softbody.geometry.springs import NO_SPRINGS, PASSIVE, SpringTable
-from taichi_softbody.geometry.topology import area_vectors, boundary_faces, tet_volumes
+from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
+from taichi_softbody.geometry.topology import boundary_faces, tet_volumes, triangle_areas
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import (
     ElementSet,
@@ -73,6 +73,11 @@ class Model:
         """The longest side of the bounding box at rest, in the body's own frame."""
         return float(np.ptp(self.body.vertices, axis=0).max())
 
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """(n,): each vertex's share of the mass, so that `shares @ positions` is the centre of mass."""
+        return self.masses / self.masses.sum()
+
     @property
     def contact_gap(self) -> float:
         return self.scene.solver.contact_gap or DEFAULT_GAP * self.body_length
@@ -103,7 +108,7 @@ class Model:
         """A vertex and an actuator for each corner of each fibre's element, and each end of each muscle spring."""
         triangles = self.body.triangles
         parts = (self.tets, self.fibres), (triangles, self.shell_fibres), (triangles, self.bending_fibres)
-        muscles = self.springs.picked(self.springs.actuators != PASSIVE)
+        muscles = self.springs.muscles
         lines = self.polyline_fibres
         near = lines.weight >= SHOWN_WEIGHT
         driven = [
@@ -123,9 +128,14 @@ class Model:
         return levels
 
 
+def facing(where: Placed) -> Rotation:
+    """The turn from a creature's or an obstacle's own axes to the world's."""
+    return Rotation.from_euler("xyz", where.rotation, degrees=True)
+
+
 def place(points: np.ndarray, where: Placed) -> np.ndarray:
     """From a creature's or an obstacle's own frame to the world."""
-    return np.asarray(points) @ Rotation.from_euler("xyz", where.rotation, degrees=True).as_matrix().T + where.position
+    return np.asarray(points) @ facing(where).as_matrix().T + where.position
 
 
 def build_model(scene: Scene) -> Model:
@@ -236,7 +246,7 @@ def _surroundings(
 
 
 def _volumes(body: Body) -> np.ndarray:
-    areas = np.linalg.norm(area_vectors(body.vertices, body.triangles), axis=1)
+    areas = triangle_areas(body.vertices, body.triangles)
     return np.concatenate([tet_volumes(body.vertices, body.tets), areas * body.thickness])
 
 

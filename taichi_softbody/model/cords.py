@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from taichi_softbody.geometry.body import CordRoute
 from taichi_softbody.geometry.splines import sample_spline
+from taichi_softbody.geometry.vectors import unit
 
 SEGMENTS = 50  # per cord
 
@@ -31,10 +32,6 @@ class FibreTable:
         return cls(*(np.concatenate([getattr(table, f.name) for table in [empty, *tables]]) for f in fields(cls)))
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
-
-
 def _reached(cord: CordRoute, centroids: np.ndarray) -> tuple[np.ndarray, ...]:
     """The elements within reach of their nearest segment (SoftCon section 3.1).
 
@@ -48,7 +45,7 @@ def _reached(cord: CordRoute, centroids: np.ndarray) -> tuple[np.ndarray, ...]:
     offset -= along[:, None] * span
     reach = np.interp((segment + along) / SEGMENTS, [0, 1], cord.radius)
     element = np.flatnonzero(np.linalg.norm(offset, axis=1) / reach <= 1)
-    return element, segment[element], _unit(span[element]), offset[element], reach[element]
+    return element, segment[element], unit(span[element]), offset[element], reach[element]
 
 
 def embed_cord(cord: CordRoute, index: int, centroids: np.ndarray, stiffness: np.ndarray, falloff: float) -> FibreTable:
@@ -57,11 +54,11 @@ def embed_cord(cord: CordRoute, index: int, centroids: np.ndarray, stiffness: np
     around = np.cross(tangent, offset)
     on_cord = np.linalg.norm(around, axis=1) < 1e-9 * reach  # where any direction across the cord will do
     around[on_cord] = np.cross(tangent[on_cord], np.eye(3)[np.abs(tangent[on_cord]).argmin(axis=1)])
-    around = _unit(around)
+    around = unit(around)
     directions = {
         "longitudinal": [tangent],
         "transverse": [around, np.cross(around, tangent)],
-        "oblique": [_unit(tangent + around)],  # a right-handed helix at 45 degrees
+        "oblique": [unit(tangent + around)],  # a right-handed helix at 45 degrees
         "bending": [],
     }[cord.fibres]
     actuator, weight = index * SEGMENTS + segment, np.exp(-falloff * (np.linalg.norm(offset, axis=1) / reach))
@@ -73,11 +70,11 @@ def embed_cord_in_shell(
 ) -> FibreTable:
     """Fibres in the planes of the triangles with these corners (triangles, 3, 3)."""
     triangle, segment, tangent, offset, reach = _reached(cord, corners.mean(axis=1))
-    normal = _unit(np.cross(*(corners[triangle, 1:] - corners[triangle, :1]).transpose(1, 0, 2)))
+    normal = unit(np.cross(*(corners[triangle, 1:] - corners[triangle, :1]).transpose(1, 0, 2)))
     across = np.cross(normal, tangent)
     kept = np.linalg.norm(across, axis=1) > 1e-6  # a cord that pierces a triangle squarely has no direction in it
     along = np.cross(across, normal)
-    direction = _unit({"transverse": across, "oblique": along + across}.get(cord.fibres, along))
+    direction = unit({"transverse": across, "oblique": along + across}.get(cord.fibres, along))
     weight = np.exp(-falloff * np.linalg.norm(offset, axis=1) / reach)
     columns = triangle, index * SEGMENTS + segment, direction, stiffness[triangle], weight
     return FibreTable(*(column[kept] for column in columns))

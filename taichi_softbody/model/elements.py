@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from taichi_softbody.geometry.topology import area_vectors
+from taichi_softbody.geometry.topology import triangle_areas
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.physics import elasticity, flotation, muscles, water
 from taichi_softbody.physics.algebra import Law
@@ -95,7 +95,7 @@ def length_fibre_set(
 
 
 def areas_per_mass(vertices: np.ndarray, surface: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    areas = np.linalg.norm(area_vectors(vertices, surface), axis=1)
+    areas = triangle_areas(vertices, surface)
     return np.bincount(surface.ravel(), areas.repeat(3) / 3, len(vertices)) / masses
 
 

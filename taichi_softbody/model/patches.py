@@ -8,23 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from taichi_softbody.geometry.topology import area_vectors
+from taichi_softbody.geometry.topology import area_vectors, edges_of, incidence
+from taichi_softbody.geometry.vectors import unit
 
 CREASE = 0.15  # the sine of the angle at which each of two faces sees the other
 PATCH = 16  # triangles or vertices, at the most
-
-
-def edges_of(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The edges (e, 2), and the edge (f, 3) from each corner to the next."""
-    ends = np.sort([faces.ravel(), np.roll(faces, -1, axis=1).ravel()], axis=0).T
-    _, firsts, numbers = np.unique(ends @ [faces.max() + 1, 1], return_index=True, return_inverse=True)
-    return ends[firsts], numbers.reshape(-1, 3)
-
-
-def incidence(members: np.ndarray, count: int) -> sparse.csr_array:
-    """(rows, count): which of `count` things each row of `members` names."""
-    rows = np.arange(len(members)).repeat(members.shape[1])
-    return sparse.csr_array((np.ones(len(rows)), (rows, members.ravel())), (len(members), count))
 
 
 def surface_patches(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +60,7 @@ def creases(vertices: np.ndarray, corners: np.ndarray, ours: np.ndarray, theirs:
 
     Gives each one's pair and its two slots. Triangles with vertices within `distance` would push for ever.
     """
-    centres, normals = vertices[corners].mean(axis=2), area_vectors(vertices, corners)
-    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
+    centres, normals = vertices[corners].mean(axis=2), unit(area_vectors(vertices, corners))
     between = centres[theirs, None] - centres[ours, :, None]
     rises = (between * normals[ours, :, None]).sum(axis=-1), -(between * normals[theirs, None]).sum(axis=-1)
     pair, one, other = np.nonzero(np.minimum(*rises) > CREASE * np.linalg.norm(between, axis=-1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from taichi_softbody.geometry.body import Body
-from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.model.elements import ElementSet, corner_gradients
 from taichi_softbody.physics import neo_hookean
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Scene
@@ -33,7 +33,7 @@ def planar_set(body: Body, moduli: np.ndarray) -> ElementSet:
     edges = corners[:, 1:] - corners[:, :1] if body.rest_edges is None else body.rest_edges
     B = np.linalg.inv(edges.transpose(0, 2, 1))
     lame = moduli / [2, 3] * (np.abs(np.linalg.det(edges)) / 2 * body.thickness)[:, None]
-    gradients = np.concatenate([-B.sum(axis=1, keepdims=True), B], axis=1)
+    gradients = corner_gradients(B)
     curvature = 2 * neo_hookean.STIFFENING * lame.sum(axis=1)[:, None, None]
     stiffness = curvature * gradients @ gradients.transpose(0, 2, 1)
     constants = np.hstack([B.reshape(-1, 4), lame])

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from taichi_softbody.geometry.topology import edges_of
+from taichi_softbody.geometry.vectors import unit
+
 FLAT = 1e-4  # radians of fold
 
 
@@ -21,21 +24,17 @@ def find_ridges(triangles: np.ndarray) -> Ridges:
     """Of (triangles, 3, 3), which need be neither welded nor wound alike. Where three faces meet, each has a rim."""
     start, end, apex = (np.roll(triangles, -turn, axis=1).reshape(-1, 3) for turn in range(3))
     points = np.unique(start, axis=0, return_inverse=True)[1].reshape(-1, 3)
-    names = np.sort([points.ravel(), np.roll(points, -1, axis=1).ravel()], axis=0).T @ [len(start), 1]
+    names = edges_of(points)[1].ravel()
     order = np.argsort(names, kind="stable")
     _, firsts, counts = np.unique(names[order], return_index=True, return_counts=True)
     rims = order[np.repeat(counts != 2, counts)]
     one, other = (np.concatenate([order[firsts[counts == 2] + side], rims]) for side in range(2))
 
-    along = _unit(end - start)
-    away = _unit(start - apex - along * ((start - apex) * along).sum(axis=1, keepdims=True))
+    along = unit(end - start)
+    away = unit(start - apex - along * ((start - apex) * along).sum(axis=1, keepdims=True))
     middle, spread = away[one] + away[other], away[one] - away[other]
     folds = 2 * np.arctan2(np.linalg.norm(middle, axis=1), np.linalg.norm(spread, axis=1))
     kept = folds > FLAT
-    one, up = one[kept], _unit(middle[kept])
+    one, up = one[kept], unit(middle[kept])
     frames = np.stack([along[one], up, np.cross(along[one], up)], axis=1)
     return Ridges(np.stack([start[one], end[one]], axis=1), frames, folds[kept], one // 3)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

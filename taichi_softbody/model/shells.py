@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from taichi_softbody.geometry.body import Body
-from taichi_softbody.geometry.topology import area_vectors, boundary_faces, sides_that_meet
+from taichi_softbody.geometry.topology import boundary_faces, sides_that_meet, triangle_areas
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import ElementSet, fibre_tension, rest_frames
 from taichi_softbody.physics import shells
@@ -54,7 +54,7 @@ def hinge_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuators:
     mu, lame = plane_stress(moduli)
     rigidity = body.bending_factor * (2 * mu + lame) * body.thickness**3 / 12
     compliance = np.zeros(len(faces))
-    compliance[:count] = np.linalg.norm(area_vectors(body.vertices, body.triangles), axis=1) / rigidity
+    compliance[:count] = triangle_areas(body.vertices, body.triangles) / rigidity
     share = np.where(owners[:, 1] < count, 1, 0.5)  # a solid has two faces at the edge
     k = share * length**2 / compliance[owners].sum(axis=1) * np.minimum(4 / opening**2, MOST_STIFFENING)
 

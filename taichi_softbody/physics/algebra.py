@@ -134,6 +134,11 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
+def balanced(forces: np.ndarray) -> np.ndarray:
+    """The forces on every corner, from those on all but the first, such that they add up to zero."""
+    return np.array([-forces.sum(axis=0), *forces])
+
+
 def upper_triangle(entries: np.ndarray) -> np.ndarray:
     """A 3 x 3 matrix from the six entries at np.triu_indices(3)."""
     a, b, c, d, e, f = entries

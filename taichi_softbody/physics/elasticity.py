@@ -11,6 +11,7 @@ from taichi_softbody.physics.algebra import (
     TINY,
     Element,
     Real,
+    balanced,
     clamp,
     cross,
     defer,
@@ -48,11 +49,16 @@ def volume_weights(I1: Real, I2: Real, J: Real) -> np.ndarray:
     return np.array([1 + s * t * (I1 + tJ), -(s * t), s])
 
 
+def soundness(J: Real) -> Real:
+    """The share of k_v that pulls towards D. The rest pulls towards R."""
+    return clamp((J - CRUSHED) / (SOUND - CRUSHED), 0, 1)
+
+
 def stress(F: np.ndarray, k_p: Real, k_v: Real, tension: np.ndarray) -> np.ndarray:
     """k_p (F - R) + k_v (F - D) + F tension. The last is the stress of fibres under the tension law: see muscles.py."""
     G, C = F.T @ F, cofactor(F)
     I1, I2, J = defer(G.trace()), defer((C * C).sum()), defer(F[0] @ C[0])
-    k_D = k_v * clamp((J - CRUSHED) / (SOUND - CRUSHED), 0, 1)
+    k_D = k_v * soundness(J)
     a, b, c = map(defer, (k_p + k_v - k_D) * rotation_weights(I1, I2, J) + k_D * volume_weights(I1, I2, J))
     return F @ ((k_p + k_v - a) * np.eye(3) - b * G + tension) - c * C
 
@@ -64,5 +70,4 @@ def solid(tet: Element) -> np.ndarray:
     """
     B, (k_p, k_v) = upper_triangle(tet.constants[:6]), tet.constants[6:]
     F = (tet.x[1:] - tet.x[0]).T @ B
-    forces = -B @ stress(F, k_p, k_v, symmetric(tet.drive)).T
-    return np.array([-forces.sum(axis=0), *forces])
+    return balanced(-B @ stress(F, k_p, k_v, symmetric(tet.drive)).T)

@@ -12,7 +12,7 @@ stretch is m'Sm, where F = RS. That is linear in S, so any number of them add up
 
 import numpy as np
 
-from taichi_softbody.physics.algebra import Element, defer, norm, symmetric, upper_triangle
+from taichi_softbody.physics.algebra import Element, balanced, defer, norm, symmetric, upper_triangle
 from taichi_softbody.physics.elasticity import cofactor, rotation_weights
 
 MOST_SHORTENING = 0.5  # of a polyline's segment, as a share of its rest length
@@ -40,5 +40,4 @@ def polyline_fibres(tet: Element) -> np.ndarray:
     J = defer(F[0] @ C[0])
     a, b, c = map(defer, rotation_weights(defer(G.trace()), defer((C * C).sum()), J))
     strain = (a * G + b * (G @ G) + (c * J - 1) * np.eye(3))[np.triu_indices(3)] * SHEARS_TWICE
-    forces = -B @ (F @ symmetric(tet.constants[6:][PACKED] @ strain + tet.drive)).T
-    return np.array([-forces.sum(axis=0), *forces])
+    return balanced(-B @ (F @ symmetric(tet.constants[6:][PACKED] @ strain + tet.drive)).T)

@@ -6,7 +6,7 @@ algovivo, it turns back at J = 2, so it suits areas that stay below twice their 
 
 import numpy as np
 
-from taichi_softbody.physics.algebra import Element, clamp
+from taichi_softbody.physics.algebra import Element, balanced, clamp
 
 # Beyond these area ratios the pressure stays as it was, which keeps the curvature within the constant matrix.
 LEAST_AREA, MOST_AREA = 0.0, 2.0
@@ -21,5 +21,4 @@ def neo_hookean(triangle: Element) -> np.ndarray:
     cofactor = np.array([[F[1, 1], -F[1, 0]], [-F[0, 1], F[0, 0]]])
     J = clamp(F[0] @ cofactor[0], LEAST_AREA, MOST_AREA)
     q = (2 - J / 2) * J - 1.5
-    forces = -B @ (mu * F + (lame * q - mu) * (2 - J) * cofactor).T
-    return np.array([-forces.sum(axis=0), *forces])
+    return balanced(-B @ (mu * F + (lame * q - mu) * (2 - J) * cofactor).T)

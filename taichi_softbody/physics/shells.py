@@ -5,7 +5,7 @@ Both laws are exact gradients of energies that no rigid motion changes, so they 
 
 import numpy as np
 
-from taichi_softbody.physics.algebra import Element, clamp, cross, defer, maximum, norm, sqrt, step
+from taichi_softbody.physics.algebra import Element, balanced, clamp, cross, defer, maximum, norm, sqrt, step
 
 SHARPEST = 1.0  # the most that muscles add to a hinge's 2 sin(angle / 2): from flat, a fold of 60 degrees
 # A hinge that is folded double or crushed has no normal. Below this share of its size at rest, the normal fades out.
@@ -27,8 +27,7 @@ def membrane(triangle: Element) -> np.ndarray:
     n = area * defer(1 / J)
     sR = F + np.array([cross(F[:, 1], n), cross(n, F[:, 0])]).T
     stress = F @ (2 * mu * np.eye(2) + tension) + defer((lame * (s - 2) - 2 * mu) / s) * sR
-    forces = -B @ stress.T
-    return np.array([-forces.sum(axis=0), *forces])
+    return balanced(-B @ stress.T)
 
 
 def hinge(pair: Element) -> np.ndarray:
@@ -46,5 +45,4 @@ def hinge(pair: Element) -> np.ndarray:
     scale = defer(1 / maximum(size, FAINT))
     n = normal * scale
     turning = (bend - n * ((bend @ n) * defer(step(size - FAINT)))) * (target * scale)
-    forces = weights.T @ (k * np.array([target * n - bend, cross(across, turning), cross(turning, along)]))
-    return np.array([-forces.sum(axis=0), *forces])
+    return balanced(weights.T @ (k * np.array([target * n - bend, cross(across, turning), cross(turning, along)])))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from taichi_softbody.physics.algebra import Element, maximum, upper_triangle
+from taichi_softbody.physics.algebra import Element, balanced, maximum, upper_triangle
 from taichi_softbody.physics.elasticity import cofactor
 
 LEAST_VOLUME = 0.5  # of the rest volume: keeps the damping of a crushed tet within the constant matrix
@@ -20,5 +20,4 @@ def rayleigh(tet: Element) -> np.ndarray:
     areas = cofactor(halfway)
     flow = change @ areas.T * (1 / maximum(halfway[0] @ areas[0], LEAST_VOLUME))
     cauchy = shear * (flow + flow.T) + bulk * flow.trace() * np.eye(3)
-    forces = -B @ (cauchy @ cofactor(F)).T
-    return np.array([-forces.sum(axis=0), *forces]) - drag * tet.moved
+    return balanced(-B @ (cauchy @ cofactor(F)).T) - drag * tet.moved

@@ -57,7 +57,7 @@ class OrbitCamera:
     def __init__(self, model: Model) -> None:
         self._settings = settings = model.scene.camera
         self._body_length = model.body_length
-        self._weights = model.masses / model.masses.sum()
+        self._weights = model.shares
         centre = self._weights @ model.vertices
         self.focus = centre if settings.look_at is None else np.array(settings.look_at, dtype=float)
         self._offset = self.focus - centre

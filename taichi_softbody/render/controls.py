@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.render.camera import OrbitCamera
 from taichi_softbody.render.playback import Playback
-from taichi_softbody.render.smoothing import unit
 
 HELP = """\
 Space: pause   N: step   R: reset

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.render.camera import View
 from taichi_softbody.render.picture import Backdrop, Picture, Shape
-from taichi_softbody.render.smoothing import unit, vertex_normals
+from taichi_softbody.render.smoothing import vertex_normals
 
 KEY_DIRECTION = unit(np.array([-0.45, 0.72, -0.53]))  # towards the light, as (right, up, ahead): it moves with the eye
 KEY = np.array([0.80, 0.76, 0.68])

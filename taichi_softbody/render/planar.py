@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from taichi_softbody.geometry.springs import PASSIVE
 from taichi_softbody.model import Model
 from taichi_softbody.render.picture import Shape
 
@@ -39,7 +38,7 @@ class Drawing:
         self._colours = np.tile(model.scene.creature.colour, (len(model.vertices), 1))
         sides = model.body.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
         self._edges = np.unique(np.sort(np.vstack([sides, model.springs.ends]), axis=1), axis=0)
-        self._muscles = model.springs.ends[model.springs.actuators != PASSIVE]
+        self._muscles = model.springs.muscles.ends
         self._width = MUSCLE_WIDTH if len(self._muscles) < len(self._edges) else 1.5 * EDGE_WIDTH
 
     def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:

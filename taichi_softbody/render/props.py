@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.render.picture import Rgb, Shape
-from taichi_softbody.render.smoothing import unit
 
 IRIS = (1.0, 0.90, 0.58)
 PUPIL = (0.03, 0.02, 0.04)

@@ -4,15 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from taichi_softbody.geometry.topology import area_vectors
+from taichi_softbody.geometry.topology import area_vectors, edges_of, incidence
+from taichi_softbody.geometry.vectors import unit
 
 CREASE = 50.0  # degrees between neighbouring faces, above which their edge is drawn sharp
 MAX_SPLIT_FACES = 4000  # a mesh with more is fine enough as it is
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Each row at unit length. A zero row stays zero."""
-    return vectors / np.maximum(np.sqrt(np.einsum("...i,...i", vectors, vectors)), 1e-30)[..., None]
 
 
 def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
@@ -30,16 +26,16 @@ def rounded(vertices: np.ndarray, faces: np.ndarray) -> tuple[sparse.csr_array, 
     count = len(vertices)
     if len(faces) > MAX_SPLIT_FACES:
         return sparse.eye_array(count, format="csr"), faces
-    edges, edge_of = _edges(faces)
+    edges, edge_of = edges_of(faces)
     regular = np.bincount(edge_of.ravel()) == 2
-    ends = _incidence(np.arange(len(edges)).repeat(2), edges, (len(edges), count))
-    wings = _incidence(edge_of, np.roll(faces, 1, axis=1), (len(edges), count))
+    ends = incidence(edges, count)
+    wings = _linking(edge_of, np.roll(faces, 1, axis=1), (len(edges), count))
     on_edges = sparse.diags_array(np.where(regular, 3 / 8, 1 / 2)) @ ends + sparse.diags_array(regular / 8) @ wings
 
     valence = np.bincount(edges.ravel(), minlength=count)
     share = np.where(valence > 3, 3 / (8 * np.maximum(valence, 1)), 3 / 16)  # Warren's weights
     share[edges[~regular]] = 0
-    neighbours = _incidence(edges, edges[:, ::-1], (count, count))
+    neighbours = _linking(edges, edges[:, ::-1], (count, count))
     on_vertices = sparse.diags_array(1 - valence * share) + sparse.diags_array(share) @ neighbours
     return sparse.vstack([on_vertices, on_edges], format="csr"), _quarters(faces, count + edge_of)
 
@@ -53,7 +49,7 @@ def creased(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.nda
     left, right = np.concatenate([first, following[first]]), np.concatenate([following[second], second])
     corners = faces.ravel()
     same = corners[left] == corners[right]
-    count, labels = connected_components(_incidence(left[same], right[same], (faces.size,) * 2), directed=False)
+    count, labels = connected_components(_linking(left[same], right[same], (faces.size,) * 2), directed=False)
     source = np.empty(count, dtype=int)
     source[labels] = corners
     return source, labels.reshape(-1, 3)
@@ -71,25 +67,16 @@ def refined(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.nda
     vertices = vertices[source]
     normals = vertex_normals(vertices, faces)
     while 4 * len(faces) <= 1.5 * MAX_SPLIT_FACES:
-        edges, edge_of = _edges(faces)
+        edges, edge_of = edges_of(faces)
         faces = _quarters(faces, len(vertices) + edge_of)
         vertices = np.concatenate([vertices, vertices[edges].mean(axis=1)])
         normals = np.concatenate([normals, unit(normals[edges].sum(axis=1))])
     return vertices, faces, normals
 
 
-def _edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (e, 2) edges, and the (f, 3) edge from each corner to the next."""
-    following = np.roll(faces, -1, axis=1)
-    base = int(faces.max()) + 1
-    keys = np.minimum(faces, following).astype(np.int64) * base + np.maximum(faces, following)
-    keys, edge_of = np.unique(keys, return_inverse=True)
-    return np.stack(np.divmod(keys, base), axis=1), edge_of.reshape(-1, 3)
-
-
 def _hinges(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Pairs of sides (3 x face + corner) that share an edge, and the degrees between their faces."""
-    edge_of = _edges(faces)[1].ravel()
+    edge_of = edges_of(faces)[1].ravel()
     order = np.argsort(edge_of, kind="stable")
     shared = edge_of[order[:-1]] == edge_of[order[1:]]
     first, second = order[:-1][shared], order[1:][shared]
@@ -103,5 +90,5 @@ def _quarters(faces: np.ndarray, middles: np.ndarray) -> np.ndarray:
     return np.array([[a, ab, ca], [b, bc, ab], [c, ca, bc], [ab, bc, ca]]).transpose(2, 0, 1).reshape(-1, 3)
 
 
-def _incidence(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> sparse.csr_array:
+def _linking(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())), shape=shape)

@@ -8,7 +8,7 @@ import numpy as np
 from taichi_softbody.geometry.body import EYE_RADIUS as EYE_RADIUS
 from taichi_softbody.geometry.spring_body import SpringBody
 from taichi_softbody.model import Model
-from taichi_softbody.model.assembly import build_props
+from taichi_softbody.model.assembly import build_props, prop_rows
 from taichi_softbody.render import props, smoothing
 from taichi_softbody.render.animal_hides import animal_hide
 from taichi_softbody.render.floor import chequered, ground_near
@@ -79,7 +79,7 @@ class Stage:
     def __init__(self, model: Model) -> None:
         scene = model.scene
         self._length = model.body_length
-        self._weights = model.masses / model.masses.sum()
+        self._weights = model.shares
         self._sea = Sea(self._length) if scene.medium.water and scene.medium.water.surface else None
         self._backdrop = SKY if self._sea else WATER if scene.medium.water else AIR
         self._buoy = scene.task.radius * self._length if isinstance(scene.task, TargetsTask) else None
@@ -87,7 +87,8 @@ class Stage:
 
         self._ground, self._planar = scene.ground, model.body.planar
         self._creature = _creature(model)
-        self._props = [(prop, Skin(prop.body)) for prop in build_props(scene)]
+        bodies = build_props(scene)
+        self._props = [(prop, Skin(prop.body), rows) for prop, rows in zip(bodies, prop_rows(bodies), strict=True)]
 
         self._obstacles = []
         for surface, look in zip(model.obstacles, scene.obstacles, strict=True):
@@ -142,11 +143,9 @@ class Stage:
         return Picture(tuple(shapes), caption, self._backdrop)
 
     def _prop_shapes(self, positions: np.ndarray | None) -> Iterator[Shape]:
-        first = 0
-        for prop, skin in self._props:
-            own = prop.vertices if positions is None else positions[first : first + len(prop.vertices)]
+        for prop, skin, rows in self._props:
+            own = prop.vertices if positions is None else positions[rows]
             yield Shape(skin.points(own), skin.faces, _colours(skin, prop.scene.creature.colour))
-            first += len(prop.vertices)
 
 
 def _colours(skin: Skin, colour: Rgb) -> np.ndarray:

@@ -4,19 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from taichi_softbody.geometry.topology import area_vectors, boundary_faces
+from taichi_softbody.geometry.topology import area_vectors, boundary_faces, edges_of, incidence
+from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.bvh import build_bvh
-from taichi_softbody.model.patches import (
-    PATCH,
-    creases,
-    edges_of,
-    incidence,
-    strangers,
-    surface_patches,
-    vertex_clusters,
-)
+from taichi_softbody.model.patches import PATCH, creases, strangers, surface_patches, vertex_clusters
 from taichi_softbody.model.ridges import find_ridges
 from taichi_softbody.solver.room import check_room
 from taichi_softbody.solver.touching import DEPTH
@@ -52,8 +45,7 @@ def _obstacle_tables(model: Model) -> Tables:
     fold, and its friction.
     """
     triangles = model.obstacle_vertices[model.obstacle_faces]
-    normals = area_vectors(model.obstacle_vertices, model.obstacle_faces)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    normals = unit(area_vectors(model.obstacle_vertices, model.obstacle_faces))
     counts = [len(obstacle.faces) for obstacle in model.obstacles]
     friction = np.repeat([obstacle.friction for obstacle in model.scene.obstacles], np.array(counts, int))
     ridges = find_ridges(triangles)
@@ -80,8 +72,7 @@ def _obstacle_tables(model: Model) -> Tables:
 
 
 def _face_frames(triangles: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    first = triangles[:, 1] - triangles[:, 0]
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    first = unit(triangles[:, 1] - triangles[:, 0])
     axes = np.stack([first, np.cross(normals, first)], axis=1)
     corners = (triangles - triangles[:, :1]) @ axes.transpose(0, 2, 1)
     sides = np.roll(corners, -1, axis=1) - corners

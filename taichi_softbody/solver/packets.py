@@ -8,11 +8,11 @@ from typing import Any
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.model.patches import PATCH
+from taichi_softbody.physics.contact import FAR as FAR
 from taichi_softbody.solver.addressing import flat
 
 Packet = tuple[tuple[Any, ...], ...]
 
-FAR = 1e30
 
 variable = ti.lang.impl.expr_init
 

@@ -1,7 +1,5 @@
 """The constant tables of the elements and of the global solve."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -10,10 +8,8 @@ from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.system import factor_size, factorise, jacobi_spectrum, system_matrix
 from taichi_softbody.scene.schema import Solver
 from taichi_softbody.solver import acceleration
-from taichi_softbody.solver.contact_tables import contact_tables
+from taichi_softbody.solver.contact_tables import Tables, contact_tables
 from taichi_softbody.solver.room import check_room
-
-Tables = dict[str, Any]
 
 _BYTES_PER_FACTOR_ENTRY = 60  # at the peak: both triangles, in the factoriser's form and in ours
 

@@ -1,0 +1,53 @@
+"""Scoring a scene's controller, and the table of every shipped one."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from taichi_softbody.agents.controllers import scene_controller
+from taichi_softbody.agents.evaluation import evaluate
+from taichi_softbody.agents.qpcc.driver import QpccDriver
+from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.scene import Scene
+from taichi_softbody.scene.load import shipped_scene, shipped_scenes
+from taichi_softbody.scene.problems import scene_name
+
+LARGEST_BATCH = 128
+EPISODES = 100
+QPCC_EPISODES = 10  # it solves each environment's frames in turn, so a batch saves nothing
+HEADING = (
+    "| Scene | Controller | Episodes | Success | Return | Speed | Seconds |\n"
+    "| --- | --- | --- | --- | --- | --- | --- |"
+)
+
+
+def scene_report(
+    scene: Scene, episodes: int, seed: int, *, policy: Path | None = None, use_policy: bool = True, **options: Any
+) -> dict[str, Any]:
+    """Plain values, ready for JSON. `policy` replaces the scene's controller, and `options` are Simulation's."""
+    path = (policy or scene.controller.policy) if use_policy else None
+    scene, controller = scene_controller(scene, path) if use_policy else (scene, None)
+    with closing(SoftBodyVectorEnv(scene, min(episodes, LARGEST_BATCH), **options)) as envs:
+        driver = controller.driver(envs.episodes) if controller else None
+        scores = evaluate(envs, driver, episodes, seed)
+    report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
+    if isinstance(driver, QpccDriver):
+        report["qpcc"] = {"contacts": driver.settings.contacts, "frames": driver.frames, "held": driver.held}
+    return report
+
+
+def shipped_reports(episodes: int | None, seed: int, **options: Any) -> Iterator[tuple[Scene, dict[str, Any]]]:
+    """Each shipped scene with its report. `options` are those of `scene_report`."""
+    for scene in map(shipped_scene, shipped_scenes()):
+        count = episodes or (QPCC_EPISODES if scene.controller.qpcc else EPISODES)
+        yield scene, scene_report(scene, count, seed, **options)
+
+
+def table_row(scene: Scene, report: Mapping[str, Any]) -> str:
+    """In Markdown, under HEADING. The last three cells are means."""
+    controller = "qpcc" if "qpcc" in report else scene.training.method if report["policy"] else "none"
+    success = f"{report['success_rate']:.0%}" + (f", {report['diverged']} diverged" if report["diverged"] else "")
+    total, speed, steps = (report[key]["mean"] for key in ("return", "speed", "length"))
+    means = f"{total:z.1f} | {speed:z.2f} | {steps / scene.solver.control_rate:.1f}"
+    return f"| `{report['scene']}` | {controller} | {report['episodes']} | {success} | {means} |"
