@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from taichi_softbody.errors import InputError, RunError
+from taichi_softbody.extras import install_command
 
 CONNECT_SECONDS = 10
 
@@ -24,7 +25,9 @@ def import_ray() -> Any:
     try:
         import ray
     except ImportError:
-        raise InputError('Ray is not installed. Run pip install ".[ray]" on every machine, or drop --ray.') from None
+        raise InputError(
+            f"Ray is not installed. Drop --ray, or on every machine run: {install_command('ray')}"
+        ) from None
     return ray
 
 

@@ -8,12 +8,13 @@ from gymnasium import Wrapper
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from taichi_softbody.errors import InputError
+from taichi_softbody.extras import install_command
 
 try:
     from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        'This adapter needs Stable-Baselines3. Install it from the checkout with: pip install ".[sb3]"', name=error.name
+        f"This adapter needs Stable-Baselines3. Run: {install_command('sb3')}", name=error.name
     ) from error
 
 

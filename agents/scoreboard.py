@@ -9,11 +9,9 @@ from taichi_softbody.agents.controllers import scene_controller
 from taichi_softbody.agents.evaluation import evaluate
 from taichi_softbody.agents.qpcc.driver import QpccDriver
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.scene import Scene
-from taichi_softbody.scene.load import shipped_scene, shipped_scenes
+from taichi_softbody.scene import Scene, load_scene, shipped_scenes
 from taichi_softbody.scene.problems import scene_name
 
-LARGEST_BATCH = 128
 EPISODES = 100
 QPCC_EPISODES = 10  # it solves each environment's frames in turn, so a batch saves nothing
 HEADING = (
@@ -23,12 +21,19 @@ HEADING = (
 
 
 def scene_report(
-    scene: Scene, episodes: int, seed: int, *, policy: Path | None = None, use_policy: bool = True, **options: Any
+    scene: Scene,
+    episodes: int,
+    seed: int,
+    *,
+    policy: Path | None = None,
+    use_policy: bool = True,
+    largest_batch: int = EPISODES,
+    **options: Any,
 ) -> dict[str, Any]:
     """Plain values, ready for JSON. `policy` replaces the scene's controller, and `options` are Simulation's."""
     path = (policy or scene.controller.policy) if use_policy else None
     scene, controller = scene_controller(scene, path) if use_policy else (scene, None)
-    with closing(SoftBodyVectorEnv(scene, min(episodes, LARGEST_BATCH), **options)) as envs:
+    with closing(SoftBodyVectorEnv(scene, min(episodes, largest_batch), **options)) as envs:
         driver = controller.driver(envs.episodes) if controller else None
         scores = evaluate(envs, driver, episodes, seed)
     report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
@@ -39,7 +44,7 @@ def scene_report(
 
 def shipped_reports(episodes: int | None, seed: int, **options: Any) -> Iterator[tuple[Scene, dict[str, Any]]]:
     """Each shipped scene with its report. `options` are those of `scene_report`."""
-    for scene in map(shipped_scene, shipped_scenes()):
+    for scene in map(load_scene, shipped_scenes()):
         count = episodes or (QPCC_EPISODES if scene.controller.qpcc else EPISODES)
         yield scene, scene_report(scene, count, seed, **options)
 

@@ -1,6 +1,5 @@
-"""A run of any search that scores whole populations: begin or resume it, and keep it safe on disk. NumPy only."""
+"""A run of any search that scores whole populations: begin or resume it, and share out its scoring. NumPy only."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -11,15 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from taichi_softbody.agents.cluster import Cluster, ClusterError
-from taichi_softbody.agents.interrupts import holding_interrupt
+from taichi_softbody.agents.cluster import Cluster
 from taichi_softbody.agents.pool import Pool
 from taichi_softbody.agents.progress import Watcher
 from taichi_softbody.agents.request import Request, new_fields, resumed_fields
 from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, RunRecord, claiming
+from taichi_softbody.agents.run_loop import Run
 from taichi_softbody.agents.settings import Tunable
 from taichi_softbody.agents.tensor_file import read_tensors, reporting_damage, write_tensors
-from taichi_softbody.agents.training_log import TrainingLog
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene import Scene
 
@@ -89,37 +87,10 @@ def run_search(
             record, search, rng = _begin(method, scene, request)
             stack.enter_context(claiming(directory, resume=False))
         settings = method.settings.changed(record.settings)
-        score = stack.enter_context(
-            scoring(partial(method.worker, scene, settings, **record.env_options, **options), cluster)
-        )
-        _save(directory, record, search, rng)
-        log = stack.enter_context(closing(TrainingLog(directory, record.steps, search.curves)))
-        clock = saved = time.perf_counter()
-        try:
-            while record.progress < 1:
-                with holding_interrupt():
-                    row = search.advance(score, rng, record.progress)
-                    seconds = time.perf_counter() - clock
-                    clock += seconds
-                    spent = {"steps": record.steps + int(row["steps"]), "minutes": record.minutes + seconds / 60}
-                    record = record.model_copy(update=spent)
-                    row |= {
-                        "steps": record.steps,
-                        "seconds": 60 * record.minutes,
-                        "steps_per_second": row["steps"] / seconds,
-                    }
-                    log.add(row)
-                    if clock - saved >= checkpoint_seconds:
-                        log.sync()
-                        _save(directory, record, search, rng)
-                        saved = clock
-                if watcher:
-                    watcher(record.progress, row)
-        except (KeyboardInterrupt, ClusterError):
-            _finish(directory, record, search, rng, log)
-            raise
-        _finish(directory, record, search, rng, log)
-    return record
+        make_worker = partial(method.worker, scene, settings, **record.env_options, **options)
+        run = _Run(directory, record, search, rng, stack.enter_context(scoring(make_worker, cluster)))
+        run.spend_budget(watcher, checkpoint_seconds)
+    return run.record
 
 
 @contextmanager
@@ -164,16 +135,18 @@ def _resume(
     return record, search, rng
 
 
-def _save(directory: Path, record: SearchRecord, search: Search, rng: np.random.Generator) -> None:
-    dump = record.model_dump(mode="json")
-    write_tensors(
-        directory / CHECKPOINT, KIND, FORMAT, {"record": dump, "rng": rng.bit_generator.state}, search.state()
-    )
-    search.save_controller(directory / POLICY, dump)
+class _Run(Run[SearchRecord]):
+    def __init__(
+        self, directory: Path, record: SearchRecord, search: Search, rng: np.random.Generator, score: Scorer
+    ) -> None:
+        super().__init__(directory, record)
+        self.search, self.rng, self.score, self.curves = search, rng, score, search.curves
 
+    def begin_round(self) -> Callable[[], dict[str, float]]:
+        return partial(self.search.advance, self.score, self.rng, self.record.progress)
 
-def _finish(directory: Path, record: SearchRecord, search: Search, rng: np.random.Generator, log: TrainingLog) -> None:
-    with holding_interrupt():
-        log.sync()
-        _save(directory, record, search, rng)
-        log.draw(record.scene)
+    def save(self) -> None:
+        record = self.record.model_dump(mode="json")
+        header = {"record": record, "rng": self.rng.bit_generator.state}
+        write_tensors(self.directory / CHECKPOINT, KIND, FORMAT, header, self.search.state())
+        self.search.save_controller(self.directory / POLICY, record)

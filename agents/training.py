@@ -1,9 +1,8 @@
-"""A training run from start to end: begin or resume it, alternate rollouts with updates, and keep it safe on disk."""
+"""A run of PPO: begin or resume it, and alternate rollouts with updates."""
 
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,33 +11,25 @@ import torch
 from gymnasium.vector import VectorEnv
 from threadpoolctl import threadpool_limits
 
-from taichi_softbody.agents.cluster import Cluster, ClusterError
+from taichi_softbody.agents.cluster import Cluster
 from taichi_softbody.agents.cluster_sampler import ClusterSampler
 from taichi_softbody.agents.devices import find_device
-from taichi_softbody.agents.interrupts import holding_interrupt
 from taichi_softbody.agents.policy import Policy, load_policy
 from taichi_softbody.agents.ppo import Learner, untrained_policy
 from taichi_softbody.agents.progress import Watcher
 from taichi_softbody.agents.request import DEFAULT_BUDGET as DEFAULT_BUDGET
 from taichi_softbody.agents.request import Request as Request
 from taichi_softbody.agents.request import new_fields, resumed_fields
-from taichi_softbody.agents.run_directory import (
-    CHECKPOINT,
-    POLICY,
-    Checkpoint,
-    Record,
-    claiming,
-    load_checkpoint,
-)
+from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, Checkpoint, Record, claiming, load_checkpoint
 from taichi_softbody.agents.run_directory import Budget as Budget
+from taichi_softbody.agents.run_loop import CURVE_SECONDS as CURVE_SECONDS
+from taichi_softbody.agents.run_loop import Run
 from taichi_softbody.agents.sampler import Sampler, Traits
 from taichi_softbody.agents.settings import Settings, preset_settings
 from taichi_softbody.agents.tensor_file import reporting_damage
-from taichi_softbody.agents.training_log import TrainingLog
 from taichi_softbody.errors import InputError
 from taichi_softbody.solver.room import check_room
 
-CURVE_SECONDS = 120.0  # drawing is too slow to do at every checkpoint
 # These are part of the policy itself.
 INHERITED_SETTINGS = ("network", "hidden", "observation_clip", "observation_gains", "group_gain")
 INHERITED_ROLLOUTS = 100  # the least that a loaded normalisation weighs, so that a new scene shifts it slowly
@@ -92,10 +83,8 @@ def train(
             learner = _new_learner(sampler.traits(), record, parent, device, keep_std=keep_std)
 
         _check_rollout_fits(record.settings, learner.policy)
-        run = _Run(directory, record, learner)
-        run.save()  # before any other file, so that whatever a kill leaves behind can be resumed
-        with closing(TrainingLog(directory, record.steps)) as log:
-            run.spend_budget(sampler, log, watcher, checkpoint_seconds)
+        run = _Run(directory, record, learner, sampler)
+        run.spend_budget(watcher, checkpoint_seconds)
         return run.policy
 
 
@@ -151,11 +140,16 @@ def _new_learner(
     return Learner(policy, settings, rng, device)
 
 
-@dataclass
-class _Run:
-    directory: Path
-    record: Record
-    learner: Learner
+class _Run(Run[Record]):
+    def __init__(self, directory: Path, record: Record, learner: Learner, sampler: Sampler | ClusterSampler) -> None:
+        super().__init__(directory, record)
+        self.learner, self.sampler = learner, sampler
+
+    def begin_round(self) -> Callable[[], dict[str, float]]:
+        settings, learner = self.record.settings, self.learner
+        rollout, simulated = self.sampler.sample(learner.rng, learner.policy, settings.rollout_steps)
+        spent = {"steps": settings.batch, "simulator_seconds": simulated}
+        return lambda: spent | rollout.statistics | learner.update(rollout, self.record.progress)
 
     @property
     def policy(self) -> Policy:
@@ -163,53 +157,9 @@ class _Run:
 
     def save(self) -> None:
         learner = self.learner
-        Checkpoint(self.record, learner.policy, learner.optimiser_state(), learner.rng).save(
-            self.directory / CHECKPOINT
-        )
+        checkpoint = Checkpoint(self.record, learner.policy, learner.optimiser_state(), learner.rng)
+        checkpoint.save(self.directory / CHECKPOINT)
         self.policy.save(self.directory / POLICY)
-
-    def spend_budget(
-        self, sampler: Sampler | ClusterSampler, log: TrainingLog, watcher: Watcher | None, checkpoint_seconds: float
-    ) -> None:
-        settings = self.record.settings
-        try:
-            clock = saved = drawn = time.perf_counter()
-            while self.record.progress < 1:
-                rollout, simulated = sampler.sample(self.learner.rng, self.learner.policy, settings.rollout_steps)
-                with holding_interrupt():
-                    statistics = self.learner.update(rollout, self.record.progress)
-                    seconds = time.perf_counter() - clock
-                    clock += seconds
-                    spent = {"steps": self.record.steps + settings.batch, "minutes": self.record.minutes + seconds / 60}
-                    self.record = self.record.model_copy(update=spent)
-                    row = {
-                        "steps": self.record.steps,
-                        "seconds": 60 * self.record.minutes,
-                        **rollout.statistics,
-                        **statistics,
-                        "steps_per_second": settings.batch / seconds,
-                        "simulator_share": simulated / seconds,
-                    }
-                    log.add(row)
-                if clock - saved >= checkpoint_seconds:
-                    log.sync()
-                    self.save()
-                    saved = clock
-                if clock - drawn >= CURVE_SECONDS:
-                    log.draw(self.record.scene)
-                    drawn = clock
-                if watcher:
-                    watcher(self.record.progress, row)
-        except (KeyboardInterrupt, ClusterError):
-            self._finish(log)
-            raise
-        self._finish(log)
-
-    def _finish(self, log: TrainingLog) -> None:
-        with holding_interrupt():
-            log.sync()
-            self.save()
-            log.draw(self.record.scene)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import reference_octopus
 from taichi_softbody import NervousSystem, Scene, Simulation, load_scene
 from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.extras import install_command
 
 BATCH = 32
 STEPS = 15  # half a second
@@ -25,7 +26,10 @@ def race(contenders: Mapping[Name, Contender], rounds: int) -> dict[Name, np.nda
 
 def mujoco_flex() -> Contender:
     """The reference mesh as a passive flex, with no muscles, water, gravity or contact, at the same 240 Hz."""
-    import mujoco
+    try:
+        import mujoco
+    except ImportError:
+        raise SystemExit(f"This benchmark needs MuJoCo. Run: {install_command('benchmark')}") from None
 
     with np.load(reference_octopus.default_case()) as case:
         vertices, tets = case["vertices"], case["tets"]

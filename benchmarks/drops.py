@@ -1,5 +1,6 @@
 """Drop six tilted shapes as `view` drops a bare mesh, at each size, stiffness and height, and see how they end."""
 
+import argparse
 import itertools
 import logging
 import tempfile
@@ -58,6 +59,7 @@ def outcome(scene: Scene) -> tuple[float, float, bool]:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     logging.disable()
     print("shape  length  rested  standing  worst fall error  median and latest rest (s)")
     with tempfile.TemporaryDirectory() as folder:

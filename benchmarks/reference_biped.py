@@ -3,6 +3,7 @@
 The data is not ours and is not shipped. TSB_REFERENCE_DIR names the folder that holds algovivo_biped/.
 """
 
+import argparse
 import time
 from pathlib import Path
 
@@ -45,6 +46,7 @@ def walk(case: Path, num_envs: int = 1) -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     errors = step_errors(default_case(), threads=1)
     print(f"{len(errors)} recorded steps: the worst vertex is {1000 * errors.max():.2f} mm off")
     for count in 1, 16, 128:

@@ -1,9 +1,11 @@
-"""What the commands share: exit statuses and checked argument types."""
+"""What the commands share: exit statuses, checked argument types and common options."""
 
 import argparse
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
 
 from taichi_softbody.errors import InputError, RunError
 
@@ -39,3 +41,38 @@ non_negative_float = _number_type(float, "a number of 0 or more", lambda value: 
 positive_float = _number_type(float, "a number above 0", lambda value: value > 0)
 positive_int = _number_type(int, "a whole number above 0", lambda value: value > 0)
 seed_int = _number_type(int, "a whole number from 0 to 2^32 - 1", lambda value: 0 <= value < 2**32)
+
+
+def add_simulator_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--arch", default="cpu", help="where to simulate: cpu (the default), gpu, cuda, vulkan or metal"
+    )
+    parser.add_argument(
+        "--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve (default: the scene's)"
+    )
+
+
+def add_controller_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--policy", metavar="FILE", type=Path, help="play this in place of the scene's controller")
+    add("--no-policy", action="store_true", help="zero actions: the central pattern alone")
+
+
+def add_mesh_options(parser: argparse.ArgumentParser) -> Callable[..., argparse.Action]:
+    """Gives the function that adds more to their group."""
+    add = parser.add_argument_group("for a mesh file").add_argument
+    add("--scale", type=positive_float, metavar="K", help="metres per unit of the file: 0.001 for millimetres")
+    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y)")
+    add("--rotation", type=finite_float, nargs=3, metavar=("X", "Y", "Z"), help="degrees about each axis, in turn")
+    add("--fill-size", type=positive_float, metavar="M", help="fill it with tets whose edges are this long, in m")
+    add("--thickness", type=positive_float, metavar="M", help="use its surface as a shell this thick, in m")
+    return add
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of these options that were given."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -7,7 +7,12 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taichi_softbody.command import exit_status, finite_float, positive_float
+from taichi_softbody.command import (
+    add_mesh_options,
+    exit_status,
+    flag,
+    given,
+)
 from taichi_softbody.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -25,12 +30,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="a scene to reopen, the name for a new one, or a mesh file")
-    add = parser.add_argument_group("for a mesh file").add_argument
-    add("--scale", type=positive_float, metavar="K", help="metres per unit of the file: 0.001 for millimetres")
-    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y)")
-    add("--rotation", type=finite_float, nargs=3, metavar=("X", "Y", "Z"), help="degrees that make it face +x")
-    add("--fill-size", type=positive_float, metavar="M", help="fill it with tets whose edges are this long, in m")
-    add("--thickness", type=positive_float, metavar="M", help="use its surface as a shell this thick, in m")
+    add_mesh_options(parser)
     return parser.parse_args(argv)
 
 
@@ -39,12 +39,12 @@ def open_design(arguments: argparse.Namespace) -> tuple["Design", Path | None]:
     from taichi_softbody.designer.design import Design
     from taichi_softbody.scene.paths import is_mesh_file
 
-    options = {name: value for name in MESH_OPTIONS if (value := getattr(arguments, name)) is not None}
+    options = given(arguments, MESH_OPTIONS)
     path = Path(os.path.expanduser(arguments.file)) if arguments.file else None
     if path and is_mesh_file(path):
         return Design.from_mesh(path, **options), Path(f"{path.stem}.yaml").absolute()
     if options:
-        raise InputError(f"--{next(iter(options)).replace('_', '-')} is for a mesh file: name one, or drop it")
+        raise InputError(f"{flag(next(iter(options)))} is for a mesh file: name one, or drop it")
     if path is None:
         return Design(), None
     if path.exists():

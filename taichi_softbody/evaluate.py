@@ -1,16 +1,22 @@
-"""Score a scene's controller over seeded episodes."""
+"""Score a scene's controller, or every shipped one, over seeded episodes."""
 
 import argparse
 import json
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import closing
-from pathlib import Path
 from typing import Any
 
-from taichi_softbody.command import exit_status, positive_int, seed_int
+from taichi_softbody.command import (
+    add_controller_options,
+    add_simulator_options,
+    exit_status,
+    given,
+    positive_int,
+    seed_int,
+)
 
 LARGEST_BATCH = 128
+UNSEEN_SEED = 1_000_000  # no shipped controller was trained, tuned or chosen on these episodes
 
 ROWS = {"return": "return", "speed": "speed (body lengths/s)", "length": "length (steps)"}
 
@@ -18,47 +24,38 @@ ROWS = {"return": "return", "speed": "speed (body lengths/s)", "length": "length
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m taichi_softbody.evaluate", description=__doc__)
     add = parser.add_argument
-    add("scene", metavar="SCENE", help="a scene file, or the name of a shipped scene")
-    controller = parser.add_mutually_exclusive_group()
-    controller.add_argument("--policy", metavar="FILE", type=Path, help="default: the scene's policy, if it has one")
-    controller.add_argument("--no-policy", action="store_true", help="zero actions: the central pattern alone")
-    add("--episodes", metavar="N", type=positive_int, default=100, help="default: 100")
-    add("--seed", metavar="N", type=seed_int, default=0, help="episode k uses seed N + k (default: 0)")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve (default: the scene's)")
+    add("scene", nargs="?", metavar="SCENE", help="a scene file, or the name of a shipped scene")
+    add("--all", action="store_true", help="score every shipped scene, as a Markdown table; it takes many minutes")
+    add_controller_options(parser)
+    add("--episodes", metavar="N", type=positive_int, help="default: 100; with --all, 10 for scenes run by QPCC")
+    add("--seed", metavar="N", type=seed_int, help=f"episode k has seed N + k (default: 0; with --all, {UNSEEN_SEED})")
+    add("--json", action="store_true", help="print one JSON object, or with --all a list of them")
     add("--iterations", metavar="N", type=positive_int, help="local-global iterations per step (default: the scene's)")
     add("--threads", metavar="N", type=positive_int, help="default: every core")
-    add("--arch", default="cpu", help="where the simulator runs (default: cpu)")
+    add_simulator_options(parser)
+    add("--a", dest="arch", default=argparse.SUPPRESS, help=argparse.SUPPRESS)  # which --all would make ambiguous
     return parser
 
 
 def _evaluate(args: argparse.Namespace) -> None:
     # Imported here so that --help does not wait for Taichi.
-    from taichi_softbody.agents.controllers import scene_controller
-    from taichi_softbody.agents.evaluation import evaluate
-    from taichi_softbody.agents.qpcc.driver import QpccDriver
-    from taichi_softbody.envs import SoftBodyVectorEnv
+    from taichi_softbody.agents import scoreboard
     from taichi_softbody.scene import load_scene
-    from taichi_softbody.scene.problems import scene_name
 
-    scene = load_scene(args.scene)
-    path = None if args.no_policy else args.policy or scene.controller.policy
-    scene, controller = (scene, None) if args.no_policy else scene_controller(scene, path)
-    envs = SoftBodyVectorEnv(
-        scene,
-        min(args.episodes, LARGEST_BATCH),
-        arch=args.arch,
-        solver=args.solver,
-        iterations=args.iterations,
-        threads=args.threads,
-    )
-    with closing(envs):
-        driver = controller.driver(envs.episodes) if controller else None
-        scores = evaluate(envs, driver, args.episodes, args.seed)
-    report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
-    if isinstance(driver, QpccDriver):
-        report["qpcc"] = {"contacts": driver.settings.contacts, "frames": driver.frames, "held": driver.held}
-    print(json.dumps(report, indent=2) if args.json else _table(report))
+    options = given(args, ("arch", "solver", "iterations", "threads"))
+    options |= {"use_policy": not args.no_policy, "largest_batch": LARGEST_BATCH}
+    if args.all:
+        reports = scoreboard.shipped_reports(args.episodes, UNSEEN_SEED if args.seed is None else args.seed, **options)
+        if args.json:
+            print(json.dumps([report for _, report in reports], indent=2))
+            return
+        print(scoreboard.HEADING, flush=True)
+        for scene, report in reports:
+            print(scoreboard.table_row(scene, report), flush=True)
+    else:
+        episodes, seed = args.episodes or scoreboard.EPISODES, args.seed or 0
+        report = scoreboard.scene_report(load_scene(args.scene), episodes, seed, policy=args.policy, **options)
+        print(json.dumps(report, indent=2) if args.json else _table(report))
 
 
 def _table(report: Mapping[str, Any]) -> str:
@@ -77,7 +74,12 @@ def _table(report: Mapping[str, Any]) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    parser = _parser()
+    args = parser.parse_args(argv)
+    if args.all == (args.scene is not None):
+        parser.error("name one scene, or give --all for every shipped one")
+    if args.all and args.policy:
+        parser.error("a --policy is for one scene: name that in place of --all")
     return exit_status(lambda: _evaluate(args))
 
 

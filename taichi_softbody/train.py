@@ -1,7 +1,6 @@
 """Learn a controller for a scene, with PPO or a search."""
 
 import argparse
-import importlib
 import json
 import sys
 from collections.abc import Mapping, Sequence
@@ -9,19 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from taichi_softbody.command import exit_status, positive_float, positive_int, seed_int
+from taichi_softbody.agents.learners import METHODS, resumed_method, scene_training, search_method
+from taichi_softbody.agents.learners import SEARCHES as SEARCHES
+from taichi_softbody.command import add_simulator_options, exit_status, positive_float, positive_int, seed_int
 from taichi_softbody.errors import InputError
 
 if TYPE_CHECKING:
     from taichi_softbody.agents.request import Request
-    from taichi_softbody.agents.search import Method
-    from taichi_softbody.scene import Scene, Training
+    from taichi_softbody.scene import Scene
 
 PROGRAM = "python -m taichi_softbody.train"
-# The module whose METHODS holds each. It is imported only if it is used.
-SEARCHES = {"genetic": "taichi_softbody.agents.genetic"} | dict.fromkeys(
-    ("annealing", "simplex", "cma"), "taichi_softbody.agents.gaits.methods"
-)
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -53,16 +49,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--resume", action="store_true", help="carry on the run in DIR; --minutes or --steps gives it a new total")
     add("--init", metavar="FILE", type=Path, help="fine-tune this policy")
     add("--seed", metavar="N", type=seed_int, help="default: 0")
-    add("--method", choices=("ppo", *SEARCHES), help="the learner (default: the scene's, or else ppo)")
-    add(
-        "--preset",
-        metavar="NAME",
-        help="PPO's settings, in place of the scene's: default, paper or rojas",
-    )
+    add("--method", choices=METHODS, help="the learner (default: the scene's, or else ppo)")
+    add("--preset", metavar="NAME", help="PPO's settings, in place of the scene's: default, paper or rojas")
     add("--set", metavar="KEY=VALUE", type=_setting, nargs="+", action="extend", default=[], help="change settings")
     add("--threads", metavar="N", type=positive_int, help="default: every core, or with --ray, 1 for each actor")
-    add("--arch", default="cpu", help="where the simulator runs (default: cpu)")
-    add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve (default: the scene's)")
+    add_simulator_options(parser)
     add("--device", default="cpu", help="the torch device on which the learner runs (default: cpu)")
     add("--ray", metavar="ADDRESS", help="simulate on this Ray cluster: its head's HOST:PORT, or auto")
     add("--actors", metavar="N", type=positive_int, help="with --ray (default: up to one per 16 environments and CPU)")
@@ -91,8 +82,11 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     from taichi_softbody.agents.request import Request
     from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, Budget
 
-    method = _method(args, scene)
-    own = Training() if args.preset or args.resume else _scenes_own(scene, method)
+    method = resumed_method(args.out, args.method) if args.resume else None
+    method = method or args.method or ("ppo" if args.preset else scene.training.method)
+    if method != "ppo" and args.device != "cpu":
+        raise InputError(f"--device is for PPO's networks, and {method} has none. Drop it.")
+    own = Training() if args.preset or args.resume else scene_training(scene, method)
     request = Request(
         scene=scene_name(scene),
         scene_data=scene.model_dump(mode="json"),
@@ -115,7 +109,7 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
             else:
                 from taichi_softbody.agents.search import run_search
 
-                search = _search(method)
+                search = search_method(method)
                 record = run_search(
                     search, scene, args.out, request, watcher=watcher, cluster=cluster, **options
                 ).model_dump()
@@ -125,49 +119,6 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
         raise
     print(f"The budget is spent: {record['steps']:,} steps in {record['minutes']:.1f} minutes.")
     print(f"The policy is {args.out / POLICY}. To train it further, give --resume a larger --minutes or --steps.")
-
-
-def _method(args: argparse.Namespace, scene: "Scene") -> str:
-    """That of the run being resumed, or the one asked for, or else the scene's."""
-    from taichi_softbody.agents.run_directory import CHECKPOINT
-    from taichi_softbody.agents.tensor_file import stored_kind
-
-    kind = stored_kind(args.out / CHECKPOINT) if args.resume else None
-    if kind is None:
-        method = args.method or ("ppo" if args.preset else scene.training.method)
-    else:
-        from taichi_softbody.agents.search import KIND, stored_method
-
-        method = stored_method(args.out) if kind == KIND else "ppo"
-        if method not in ("ppo", *SEARCHES) or args.method not in (None, method):
-            raise InputError(f"{args.out} was trained with {method}. Drop --method, or choose another --out.")
-    if method != "ppo" and args.device != "cpu":
-        raise InputError(f"--device is for PPO's networks, and {method} has none. Drop it.")
-    return method
-
-
-def _search(name: str) -> "Method":
-    return importlib.import_module(SEARCHES[name]).METHODS[name]
-
-
-def _scenes_own(scene: "Scene", method: str) -> "Training":
-    """Its `training` section, checked, if that is for this method. The methods of one module share their settings."""
-    from taichi_softbody.agents.settings import preset_settings
-    from taichi_softbody.scene import Training
-    from taichi_softbody.scene.problems import scene_error
-
-    own, key = scene.training, "preset"
-    if SEARCHES.get(method) != SEARCHES.get(own.method):
-        return Training()
-    try:
-        if own.preset and method != "ppo":
-            raise InputError(f"presets are for PPO, not {method}: remove it")
-        defaults = preset_settings(own.preset or "default") if method == "ppo" else _search(method).settings
-        key = "settings"
-        defaults.changed(own.settings)
-    except InputError as error:
-        raise scene_error(scene, ("training", key), str(error)) from None
-    return own
 
 
 def _learn(

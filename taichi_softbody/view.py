@@ -7,8 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taichi_softbody.command import (
+    add_controller_options,
+    add_mesh_options,
+    add_simulator_options,
     exit_status,
     finite_float,
+    flag,
+    given,
     non_negative_float,
     positive_float,
     positive_int,
@@ -35,22 +40,14 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--record", type=Path, metavar="FILE", help="write a .gif, an .mp4, or the last frame as a .png")
     add("--export", type=Path, metavar="FILE", help="write every control step as .npz, or as .pvd for ParaView")
     add("--size", type=positive_int, nargs=2, metavar=("W", "H"), help="of the window and the recording, in pixels")
-    controller = parser.add_mutually_exclusive_group()
-    controller.add_argument("--policy", type=Path, metavar="FILE", help="play this policy in place of the scene's")
-    controller.add_argument("--no-policy", action="store_true", help="play the central pattern alone")
+    add_controller_options(parser)
     add("--target", type=finite_float, nargs=3, metavar=("VX", "VY", "VZ"), help="target velocity, in m/s")
     add("--seed", type=seed_int, default=0, metavar="N", help="for the start and the task's targets (default: 0)")
-    add("--arch", default="cpu", help="where to simulate (default: cpu)")
-    add("--solver", choices=("cholesky", "cg", "jacobi"), help="the global solve, in place of the scene's")
-    add = parser.add_argument_group("for a mesh file").add_argument
-    add("--scale", type=positive_float, metavar="K", help="metres per unit of the file: 0.001 for millimetres")
-    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y)")
-    add("--rotation", type=finite_float, nargs=3, metavar=("X", "Y", "Z"), help="degrees about each axis, in turn")
-    add("--drop", type=non_negative_float, metavar="H", help="from this height, in m (default: half its length)")
-    add("--youngs-modulus", type=positive_float, metavar="E", help="in Pa (default: a firm jelly for its size)")
-    add("--poissons-ratio", type=finite_float, metavar="NU", help="from 0 to below 0.5 (default: 0.3)")
-    add("--fill-size", type=positive_float, metavar="M", help="fill it with tets whose edges are this long, in m")
-    add("--thickness", type=positive_float, metavar="M", help="use its surface as a shell this thick, in m")
+    add_simulator_options(parser)
+    more = add_mesh_options(parser)
+    more("--drop", type=non_negative_float, metavar="H", help="from this height, in m (default: half its length)")
+    more("--youngs-modulus", type=positive_float, metavar="E", help="in Pa (default: a firm jelly for its size)")
+    more("--poissons-ratio", type=finite_float, metavar="NU", help="from 0 to below 0.5 (default: 0.3)")
     arguments = parser.parse_args(argv)
     if arguments.scene is None and not arguments.list:
         parser.error("name a scene; --list shows the shipped ones")
@@ -70,14 +67,14 @@ def open_scene(arguments: argparse.Namespace) -> tuple["Scene", bool]:
     from taichi_softbody.scene import load_scene
     from taichi_softbody.scene.paths import is_mesh_file
 
-    options = {name: value for name in MESH_OPTIONS if (value := getattr(arguments, name, None)) is not None}
+    options = given(arguments, MESH_OPTIONS)
     if is_mesh_file(Path(arguments.scene)):
         from taichi_softbody.scene.drop import drop_scene
 
         return drop_scene(arguments.scene, **options), True
     if options:
-        flag = "--" + next(iter(options)).replace("_", "-")
-        raise InputError(f"{flag} is for a mesh file, and {arguments.scene} is a scene: set it in the scene")
+        first = flag(next(iter(options)))
+        raise InputError(f"{first} is for a mesh file, and {arguments.scene} is a scene: set it in the scene")
     return load_scene(arguments.scene), False
 
 

@@ -40,7 +40,7 @@ print(status, "ray" in sys.modules)
 
 
 @pytest.mark.parametrize(
-    ("words", "message"), [(["--ray", "auto"], 'pip install ".[ray]"'), (["--actors", "2"], "Add --ray")]
+    ("words", "message"), [(["--ray", "auto"], 'pip install "taichi-softbody[ray]"'), (["--actors", "2"], "Add --ray")]
 )
 def test_the_missing_extra_and_a_lone_flag_are_refused(tmp_path, monkeypatch, capsys, words, message):
     monkeypatch.setitem(sys.modules, "ray", None)

@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "files", "backend", "command", "registration"},
+    {"errors", "files", "backend", "command", "extras", "registration"},
     {"geometry"},
     {"meshes"},
     {"scene", "scenes"},

@@ -22,7 +22,7 @@ def adapt():
 def test_a_missing_library_names_the_install_command(monkeypatch):
     monkeypatch.delitem(sys.modules, ADAPTER, raising=False)
     monkeypatch.setitem(sys.modules, "stable_baselines3.common.vec_env.base_vec_env", None)
-    with pytest.raises(ImportError, match=r'pip install "\.\[sb3\]"'):
+    with pytest.raises(ImportError, match=r'pip install "taichi-softbody\[sb3\]"'):
         importlib.import_module(ADAPTER)
 
 

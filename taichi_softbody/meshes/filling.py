@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from taichi_softbody.errors import InputError
-from taichi_softbody.geometry.topology import area_vectors
+from taichi_softbody.extras import install_command
+from taichi_softbody.geometry.topology import triangle_areas
 from taichi_softbody.meshes.cache import Solid, cached, load_solid
 from taichi_softbody.meshes.holes import closed, volume
 from taichi_softbody.meshes.mending import mend
@@ -54,7 +55,7 @@ def _filled(mesh: Mesh, size: float | None, scale: float) -> Mesh:
         least = 1.05 * finest * diagonal * scale
         raise MeshError(f"a fill size of {size:g} would make over {MAX_TETS:,} tets: use at least {least:.2g}")
     coarsen, edge = edge > _LONGEST_EDGE, float(f"{min(edge, _LONGEST_EDGE):.4g}")
-    thickness = 2 * inside / np.linalg.norm(area_vectors(points, surface.faces), axis=1).sum()
+    thickness = 2 * inside / triangle_areas(points, surface.faces).sum()
     envelope = float(f"{np.clip(min(edge / 25, thickness / 15), 1e-4, 5e-3):.2g}")  # how far the surface may move
     job = {"vertices": points.round(7), "faces": surface.faces, "settings": np.array([edge, envelope, coarsen])}
     key = hashlib.sha256(b"".join([_VERSION, *(array.tobytes() for array in job.values())])).hexdigest()[:32]
@@ -73,7 +74,7 @@ def _edge_for(inside: float, tets: int) -> float:
 
 def _run_tetwild(job: dict[str, np.ndarray], name: str) -> Solid:
     if not (find_spec("pytetwild") and find_spec("pyvista")):
-        raise MeshError("is a surface, and filling it with tets needs an extra: pip install 'taichi-softbody[meshing]'")
+        raise MeshError(f"is a surface, and filling it with tets needs an extra: {install_command('meshing')}")
     _log.warning("%s: filling it with tets, which is done once", name)
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "surface.npz"), **job)  # type: ignore[arg-type]

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,23 +11,19 @@ from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
 from taichi_softbody.geometry.topology import boundary_faces, tet_volumes, triangle_areas
+from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import (
     ElementSet,
-    areas_per_mass,
-    emerged_set,
-    length_fibre_set,
-    solid_set,
-    water_set,
 )
-from taichi_softbody.model.fibres import BodyFibres, cord_names, cord_rhythms, embed_fibres
-from taichi_softbody.model.ground import check_above_ground, ground_set
+from taichi_softbody.model.energies import energy_sets
+from taichi_softbody.model.fibres import cord_names, cord_rhythms, embed_fibres
+from taichi_softbody.model.ground import check_above_ground
 from taichi_softbody.model.materials import check_names, element_materials, firmness
-from taichi_softbody.model.planar import check_planar, planar_set
-from taichi_softbody.model.polylines import embed_polylines, polyline_set, segment_owners
-from taichi_softbody.model.shells import hinge_set, membrane_set
-from taichi_softbody.model.springs import all_springs, spring_sets
-from taichi_softbody.model.viscosity import rayleigh_set
+from taichi_softbody.model.planar import check_planar
+from taichi_softbody.model.polylines import embed_polylines, segment_owners
+from taichi_softbody.model.springs import all_springs
+from taichi_softbody.model.water import wetted_set
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Rhythm, Scene
 from taichi_softbody.scene.shapes import Placed
@@ -155,22 +150,27 @@ def build_model(scene: Scene) -> Model:
     lines = embed_polylines(scene, body, polylines, firmness(body), num_actuators)
     num_actuators += len(segment_owners(polylines))
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
-    wetted = np.vstack([surface, body.triangles[:, ::-1]])
     masses = _masses(scene, _lumped(body, density * volume) if body.masses is None else body.masses)
-    h = 1 / (scene.solver.control_rate * scene.solver.substeps)
-    energies = [
-        *_flesh(scene, body, moduli, fibres, num_actuators),
-        *([polyline_set(body.vertices, body.tets, lines, num_actuators)] if polylines else []),
-        *_damping(scene, body, moduli, damping, h),
-        *spring_sets(springs, num_actuators, h, body.dimensions),
-        *_surroundings(scene, body, springs, volume, masses, h),
-    ]
-    yielding = h * areas_per_mass(body.vertices, surface, masses)[wetted].mean(axis=1) if len(body.triangles) else None
+    anatomy = Anatomy(
+        scene=scene,
+        body=body,
+        vertices=place(body.vertices, creature),
+        surface=surface,
+        masses=masses,
+        volumes=volume,
+        moduli=moduli,
+        damping=damping,
+        fibres=fibres,
+        springs=springs,
+        polyline_fibres=lines,
+        num_actuators=num_actuators,
+        h=1 / (scene.solver.control_rate * scene.solver.substeps),
+    )
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(
         scene=scene,
         body=body,
-        vertices=place(body.vertices, creature),
+        vertices=anatomy.vertices,
         surface=surface,
         masses=masses,
         volumes=_lumped(body, volume),
@@ -184,8 +184,8 @@ def build_model(scene: Scene) -> Model:
         springs=springs,
         polylines=polylines,
         polyline_fibres=lines,
-        energies=tuple(elements for elements in energies if len(elements.corners)),
-        water=water_set(wetted, scene.medium.water, yielding) if scene.medium.water else None,
+        energies=energy_sets(anatomy),
+        water=wetted_set(anatomy),
         obstacles=tuple(Surface(place(mesh.vertices, obstacle), mesh.faces) for obstacle, mesh in meshes),
     )
     check_above_ground(scene, model.vertices)
@@ -194,55 +194,6 @@ def build_model(scene: Scene) -> Model:
             message = "the creature starts touching or crossing this obstacle: change the position of one of them"
             raise scene_error(scene, ("obstacles", index), message)
     return model
-
-
-def _flesh(scene: Scene, body: Body, moduli: np.ndarray, fibres: BodyFibres, num_actuators: int) -> list[ElementSet]:
-    """The sets of the tets and triangles, and of the fibres in them."""
-    creature, law = scene.creature, scene.creature.muscles.law
-    if not (body.elastic if creature.elastic is None else creature.elastic):
-        if any(len(table.element) for table in fibres):
-            message = "fibres act through the material, and only springs hold this body: use springs as its muscles"
-            raise scene_error(scene, ("creature", "muscles"), message)
-        if not len(body.springs.ends) and not creature.springs:
-            raise scene_error(scene, ("creature", "elastic"), "nothing would hold the body together: add springs")
-        return []
-    if body.planar:
-        return [planar_set(body, moduli)]
-    none, (of_solid, of_shell) = _NO_FIBRES, np.split(moduli, [len(body.tets)])
-    tension, length = (fibres, BodyFibres(none, none, none))[:: 1 if law == "tension" else -1]
-    energies = [
-        solid_set(body.vertices, body.tets, of_solid, tension.solid, num_actuators),
-        length_fibre_set(body.vertices, body.tets, length.solid, num_actuators),
-    ]
-    if len(body.triangles):
-        energies += [
-            membrane_set(body, of_shell, tension.shell, num_actuators),
-            length_fibre_set(body.vertices, body.triangles, length.shell, num_actuators, body.thickness),
-            hinge_set(body, of_shell, fibres.bending, num_actuators),
-        ]
-    return energies
-
-
-def _damping(scene: Scene, body: Body, moduli: np.ndarray, damping: np.ndarray, h: float) -> list[ElementSet]:
-    count = len(body.tets)
-    if damping.any() and not count:
-        message = "Rayleigh damping acts on tets, and this body has none: remove it, and lower solver.damping"
-        raise scene_error(scene, ("creature", "material"), message)
-    return [rayleigh_set(body.vertices, body.tets, moduli[:count], damping[:count], h)] if damping.any() else []
-
-
-def _surroundings(
-    scene: Scene, body: Body, springs: SpringTable, volume: np.ndarray, masses: np.ndarray, h: float
-) -> list[ElementSet]:
-    """The sets of the water's surface and of the ground."""
-    sets, water, cells = [], scene.medium.water, (body.tets, body.triangles)
-    if water and water.surface:
-        volumes = np.split(volume, [len(body.tets)])
-        sets += [emerged_set(*part, water, scene.medium.gravity) for part in zip(cells, volumes, strict=True)]
-    if scene.ground:
-        pairs = [part[:, pair] for part in cells for pair in combinations(range(part.shape[1]), 2)]
-        sets.append(ground_set(scene.ground, body, np.vstack([springs.ends, *pairs]), masses, h))
-    return sets
 
 
 def _volumes(body: Body) -> np.ndarray:

@@ -1,7 +1,4 @@
-"""Element sets: a law, with the corners and constants of every element that obeys it.
-
-To add an energy, write its law in physics/ and a function here that makes its set. The solver runs any set.
-"""
+"""Element sets: a law, with the corners and constants of every element that obeys it. The solver runs any set."""
 
 import math
 from dataclasses import dataclass, field

@@ -1,9 +1,12 @@
 """The ground's element set, with one element for each vertex."""
 
+from itertools import combinations
+
 import numpy as np
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.body import Body
+from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import ground as laws
 from taichi_softbody.scene.ground import Ground
@@ -67,3 +70,11 @@ def ground_set(ground: Ground, body: Body, edges: np.ndarray, masses: np.ndarray
         own = [max(coefficient, LEAST_FRICTION) for coefficient in ground.coefficients]
     shared = np.concatenate([own, _shape(ground)])
     return ElementSet(law, corners, masses[:, None] / h**2, shared, dimensions=body.dimensions, reacts=True)
+
+
+def ground_sets(anatomy: Anatomy) -> list[ElementSet]:
+    body, ground = anatomy.body, anatomy.scene.ground
+    if ground is None:
+        return []
+    pairs = [part[:, pair] for part in (body.tets, body.triangles) for pair in combinations(range(part.shape[1]), 2)]
+    return [ground_set(ground, body, np.vstack([anatomy.springs.ends, *pairs]), anatomy.masses, anatomy.h)]

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.polylines import Polyline
+from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import ElementSet, corner_gradients, rest_frames
 from taichi_softbody.physics import muscles
@@ -82,3 +83,8 @@ def polyline_set(vertices: np.ndarray, tets: np.ndarray, fibres: FibreTable, num
         drive=sparse.csr_array((pulls, places), (6 * len(tets), num_actuators)),
         stiffness=gradients @ greatest @ gradients.transpose(0, 2, 1),
     )
+
+
+def polyline_sets(anatomy: Anatomy) -> list[ElementSet]:
+    body, fibres = anatomy.body, anatomy.polyline_fibres
+    return [polyline_set(body.vertices, body.tets, fibres, anatomy.num_actuators)] if len(fibres.tet) else []

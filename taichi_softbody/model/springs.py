@@ -5,6 +5,7 @@ from scipy import sparse
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.springs import PASSIVE, SpringTable, make_springs
+from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import springs
 from taichi_softbody.scene.problems import scene_error
@@ -47,3 +48,7 @@ def spring_sets(table: SpringTable, num_actuators: int, h: float, dimensions: in
             )
         )
     return sets
+
+
+def body_spring_sets(anatomy: Anatomy) -> list[ElementSet]:
+    return spring_sets(anatomy.springs, anatomy.num_actuators, anatomy.h, anatomy.body.dimensions)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet, corner_gradients, rest_frames
 from taichi_softbody.physics import viscosity
+from taichi_softbody.scene.problems import scene_error
 
 
 def rayleigh_set(
@@ -19,3 +21,13 @@ def rayleigh_set(
     constants = np.column_stack([B[:, *np.triu_indices(3)], k_p / 2, k_v / 3, of_mass / 4])
     stiffness += of_mass[:, None, None] / 4 * np.eye(4)
     return ElementSet(viscosity.rayleigh, tets[damped], constants, stiffness=stiffness)
+
+
+def damping_sets(anatomy: Anatomy) -> list[ElementSet]:
+    body, count = anatomy.body, len(anatomy.body.tets)
+    if not anatomy.damping.any():
+        return []
+    if not count:
+        message = "Rayleigh damping acts on tets, and this body has none: remove it, and lower solver.damping"
+        raise scene_error(anatomy.scene, ("creature", "material"), message)
+    return [rayleigh_set(body.vertices, body.tets, anatomy.moduli[:count], anatomy.damping[:count], anatomy.h)]

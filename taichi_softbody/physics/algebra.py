@@ -5,6 +5,7 @@ computes them. Given Terms, it records each operation, and the solver replays th
 vectors that hold one environment per lane. So a law may not branch on its inputs: it uses the functions below.
 """
 
+import math
 import operator
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
@@ -47,6 +48,8 @@ class Term:
     def __init__(self, record: Record, operation: Any, operands: tuple[Real, ...], stage: int) -> None:
         self.record, self.operation, self.operands, self.stage = record, operation, operands, stage
         self.index = len(record)
+        inherited = (operand.sources for operand in operands if isinstance(operand, Term))
+        self.sources: set[str] = set().union(*inherited) if operands else {operation[0]}  # the Element's fields
 
     __add__ = __radd__ = _binary(operator.add)
     __mul__ = __rmul__ = _binary(operator.mul)
@@ -56,8 +59,26 @@ class Term:
     def __neg__(self) -> Real:
         return 0 - self
 
+    def __abs__(self) -> Real:
+        return maximum(self, -self)
+
+    def __pow__(self, power: Real) -> Real:
+        if isinstance(power, Term) or (2 * power) % 1:
+            raise TypeError("a law can raise a value only to a fixed multiple of a half, as in x**2 or x**-1.5")
+        size = math.prod([self] * int(abs(power)) + ([sqrt(self)] if power % 1 else []), start=1.0)
+        return size if power >= 0 else 1 / size
+
+    def sqrt(self) -> Real:
+        """What np.sqrt and np.linalg.norm call."""
+        return sqrt(self)
+
     def __bool__(self) -> bool:
         raise TypeError("a law cannot branch on its inputs: use maximum, minimum, clamp or step")
+
+    def __lt__(self, other: Real) -> bool:
+        return bool(self)
+
+    __le__ = __gt__ = __ge__ = __lt__
 
 
 def recorded(record: Record, operation: Any, *operands: Real) -> Term:
@@ -67,6 +88,11 @@ def recorded(record: Record, operation: Any, *operands: Real) -> Term:
         stage = max((term.stage for term in operands if isinstance(term, Term)), default=0)
         record[key] = Term(record, operation, operands, stage + (operation is defer))
     return record[key]
+
+
+def varying(value: Real, like: Term) -> Term:
+    """The same value as a Term that has a lane for each environment, as `like` has."""
+    return recorded(like.record, operator.add, recorded(like.record, operator.mul, like, 0.0), value)
 
 
 def _apply(operation: Callable[..., Real], *operands: Real) -> Real:

@@ -9,7 +9,7 @@ import numpy as np
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.elements import ElementSet
-from taichi_softbody.physics.algebra import Element, Law, Real, Record, Term, defer, recorded
+from taichi_softbody.physics.algebra import Element, Law, Real, Record, Term, defer, recorded, varying
 
 _IN_TAICHI: dict[Any, Any] = {
     np.sqrt: ti.sqrt,
@@ -18,7 +18,12 @@ _IN_TAICHI: dict[Any, Any] = {
     np.minimum: lambda a, b: ti.select(a < b, a, b),
     defer: lambda value: value,
 }
-_CONSTANT = ("constants", "shared")
+_CONSTANT = {"constants", "shared"}
+
+
+def _varies(value: Real) -> bool:
+    """Whether it can differ from one environment to another."""
+    return isinstance(value, Term) and not value.sources <= _CONSTANT
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,11 @@ class TracedLaw:
         for name, array in zip(Element._fields, inputs, strict=True):
             for index in np.ndindex(array.shape):
                 array[index] = recorded(record, (name, *index))
-        return self.law(Element(*inputs))
+        outputs = np.array(self.law(Element(*inputs)), object)
+        for index in np.ndindex(outputs.shape):
+            if not _varies(value := outputs[index]):  # such as the zeros of a force along one axis
+                outputs[index] = varying(value if isinstance(value, Term) else float(value), inputs[0][0, 0])
+        return outputs
 
     @cached_property
     def stages(self) -> int:
@@ -72,11 +81,7 @@ class TracedLaw:
     @cached_property
     def carried(self) -> dict[Term, int]:
         """The Terms that are kept for a later stage, numbered. Inputs are read again, and constants computed again."""
-        varying: set[Term] = set()
-        for term in self._last_stages:
-            if varying.intersection(term.operands) if term.operands else term.operation[0] not in _CONSTANT:
-                varying.add(term)
-        kept = [t for t, last in self._last_stages.items() if t.operands and t in varying and last > t.stage]
+        kept = [t for t, last in self._last_stages.items() if t.operands and _varies(t) and last > t.stage]
         return {term: number for number, term in enumerate(kept)}
 
     def scratch_rows(self, alone: bool) -> dict[tuple[Any, ...], int]:
