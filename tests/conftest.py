@@ -1,6 +1,10 @@
-"""Sharing the cores between the two test processes."""
+"""Sharing the cores between the two test processes, and a virtual screen."""
 
 import os
+import shutil
+import subprocess
+
+import pytest
 
 # Idle threads of BLAS and torch spin, and take the other process's core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -18,3 +22,16 @@ SLOWEST = [
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: SLOWEST.index(item.path.name) if item.path.name in SLOWEST else len(SLOWEST))
+
+
+@pytest.fixture
+def display():
+    for program in ("Xvfb", "xdotool"):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x800x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield f":{server.stdout.readline().strip()}"
+        finally:
+            server.terminate()

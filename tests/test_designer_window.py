@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -20,20 +19,6 @@ from taichi_softbody.errors import InputError
 # Pixels from the middle of the board, at 600 to the metre.
 SIDE = [(240, 2), (200, -60), (80, -120), (-60, -60), (-200, -30), (-240, 4)]
 ROUTE = [(160, -40), (60, -60), (-120, -30)]
-
-
-@pytest.fixture
-def display():
-    for program in ("Xvfb", "xdotool"):
-        if not shutil.which(program):
-            pytest.skip(f"{program} is not installed")
-    pytest.importorskip("tkinter")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x800x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        try:
-            yield f":{server.stdout.readline().strip()}"
-        finally:
-            server.terminate()
 
 
 class User:

@@ -9,7 +9,7 @@ from toy_env import EPISODE_STEPS, PointMass, ToyEnvs
 
 from taichi_softbody.agents.evaluation import evaluate
 from taichi_softbody.errors import InputError
-from taichi_softbody.evaluate import _table, main
+from taichi_softbody.evaluate import _parser, _table, main
 
 
 def aim(observations):
@@ -54,3 +54,27 @@ def test_bad_requests_are_refused():
 def test_evaluation_does_not_import_torch():
     modules = "taichi_softbody.evaluate, taichi_softbody.agents.evaluation, taichi_softbody.agents.policy"
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'torch' not in sys.modules"], check=True)
+
+
+def test_all_gives_a_row_for_each_scene_that_agrees_with_its_own_report(monkeypatch, capsys):
+    monkeypatch.setattr("taichi_softbody.agents.scoreboard.shipped_scenes", lambda: ["biped_jump", "worm_walk"])
+    assert main(["--all", "--episodes", "3"]) == 0
+    rows = capsys.readouterr().out.splitlines()[2:]
+    assert main(["--all", "--episodes", "3", "--json"]) == 0
+    reports = json.loads(capsys.readouterr().out)
+    assert main(["worm_walk", "--episodes", "3", "--seed", "1000000", "--json"]) == 0
+    own = json.loads(capsys.readouterr().out)
+    assert reports[1] == own
+    means = f"{own['return']['mean']:.1f} | {own['speed']['mean']:.2f}"
+    assert rows[0].startswith("| `biped_jump` | ppo | 3 | 100% |")
+    assert rows[1:] == [f"| `worm_walk` | genetic | 3 | 100% | {means} | 10.0 |"]
+
+
+@pytest.mark.parametrize("words", [[], ["worm_walk", "--all"], ["--all", "--policy", "file"]])
+def test_it_takes_one_scene_or_all(words):
+    with pytest.raises(SystemExit, match="2"):
+        main(words)
+
+
+def test_the_released_abbreviation_of_arch():
+    assert _parser().parse_args(["scene", "--a", "vulkan"]).arch == "vulkan"

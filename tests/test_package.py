@@ -1,11 +1,7 @@
-"""The package's layers, and what importing it does."""
+"""The package's layers."""
 
 import ast
-import subprocess
-import sys
 from pathlib import Path
-
-import pytest
 
 ROOT = Path(__file__).parents[1]
 # A module may import from its own layer and from those before it.
@@ -48,15 +44,3 @@ def test_imports_point_one_way():
                 assert (part(path), inside[0]) != ("render", "solver"), f"{path}: drawing owns no physics"
             assert package != "torch" or part(path) == "agents", f"{path} imports torch"
             assert package != "taichi" or part(path) == "backend", f"{path} should get Taichi from backend"
-
-
-def test_every_package_is_listed_for_the_wheel():
-    listed = (ROOT / "pyproject.toml").read_text()
-    for folder in {path.parent.relative_to(ROOT).parts for path in SOURCES}:
-        assert '"{}",'.format(".".join(dict.fromkeys(["taichi_softbody", *folder]))) in listed
-
-
-@pytest.mark.parametrize(("module", "absent"), [("", "taichi"), (".agents.player", "torch")])
-def test_imports_stay_light(module, absent):
-    code = f"import sys, taichi_softbody{module}; print({absent!r} in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -110,19 +109,6 @@ def test_dragging_the_water_orbits_and_zooms_within_limits():
     assert controls.camera.distance == pytest.approx(2)
     press(controls, *"z" * 100)
     assert controls.camera.distance == pytest.approx(0.2)
-
-
-@pytest.fixture
-def display():
-    for program in ("Xvfb", "xdotool"):
-        if not shutil.which(program):
-            pytest.skip(f"{program} is not installed")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "640x480x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        try:
-            yield f":{server.stdout.readline().strip()}"
-        finally:
-            server.terminate()
 
 
 class Viewer:
