@@ -4,6 +4,8 @@ python benchmarks/stability.py [SCENE] [--steps 200000]
 """
 
 import argparse
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,26 +27,47 @@ class Report(NamedTuple):
     most_stretched: float
 
 
-def soak(scene: Scene, steps: int, num_envs: int = 64, seed: int = 0) -> Report:
+def random_actions(shape: tuple[int, int], seed: int) -> Iterator[np.ndarray]:
     """Environments hold each action for 1, 3, 10 or 30 steps, and half of them use only the extremes, -1 and 1."""
-    scene = scene.model_copy(update={"nerves": scene.nerves.model_copy(update=HARSHEST)})
-    sim, rng = Simulation(scene, num_envs), np.random.default_rng(seed)
-    nerves = sim.make_nerves()
-    holds, extreme = np.resize([1, 3, 10, 30], num_envs), np.resize(np.repeat([False, True], 4), num_envs)
-    first, second = sim.model.surface[:, :2].T
-    rest = np.linalg.norm(sim.model.vertices[first] - sim.model.vertices[second], axis=-1)
-    actions = np.zeros((num_envs, nerves.num_actions))
-    rounds, blow_ups, fastest, most_stretched = -(-steps // num_envs), 0, 0.0, 0.0
-    for step in range(rounds):
-        fresh = rng.uniform(-1, 1, actions.shape)
+    rng, actions = np.random.default_rng(seed), np.zeros(shape)
+    holds, extreme = np.resize([1, 3, 10, 30], shape[0]), np.resize(np.repeat([False, True], 4), shape[0])
+    for step in itertools.count():
+        fresh = rng.uniform(-1, 1, shape)
         actions = np.where((step % holds == 0)[:, None], np.where(extreme[:, None], np.sign(fresh), fresh), actions)
+        yield actions
+
+
+class Gauge:
+    """Judges a simulation by its vertices, whatever the solver says of it, and keeps the extremes."""
+
+    def __init__(self, sim: Simulation) -> None:
+        self._sim, self.fastest, self.most_stretched = sim, 0.0, 0.0
+        self._ends = sim.model.surface[:, :2].T
+        self._rest = self._lengths(sim.model.vertices[None])
+
+    def _lengths(self, x: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(x[:, self._ends[0]] - x[:, self._ends[1]], axis=-1)
+
+    def blown(self) -> np.ndarray:
+        """Which environments are too fast, too stretched or not finite."""
+        sim = self._sim
+        speed = np.linalg.norm(np.hstack([sim.velocities, sim.prop_velocities]), axis=-1).max(axis=1)
+        stretch = (self._lengths(sim.positions) / self._rest).max(axis=1)
+        self.fastest, self.most_stretched = float(max(self.fastest, *speed)), float(max(self.most_stretched, *stretch))
+        return ~((speed < TOP_SPEED) & (stretch < TOP_STRETCH))
+
+
+def soak(scene: Scene, steps: int, num_envs: int = 64, seed: int = 0) -> Report:
+    scene = scene.model_copy(update={"nerves": scene.nerves.model_copy(update=HARSHEST)})
+    sim = Simulation(scene, num_envs)
+    nerves, gauge = sim.make_nerves(), Gauge(sim)
+    rounds, blow_ups = -(-steps // num_envs), 0
+    for actions in itertools.islice(random_actions((num_envs, nerves.num_actions), seed), rounds):
         sim.step(nerves.step(actions))
-        x, speed = sim.positions, np.linalg.norm(sim.velocities, axis=-1).max(axis=1)
-        stretch = (np.linalg.norm(x[:, first] - x[:, second], axis=-1) / rest).max(axis=1)
-        blown = ~((speed < TOP_SPEED) & (stretch < TOP_STRETCH))
-        blow_ups, fastest, most_stretched = blow_ups + blown.sum(), max(fastest, *speed), max(most_stretched, *stretch)
+        blown = gauge.blown()
+        blow_ups += int(blown.sum())
         sim.reset(blown)
-    return Report(rounds * num_envs, int(blow_ups), float(fastest), float(most_stretched))
+    return Report(rounds * num_envs, blow_ups, gauge.fastest, gauge.most_stretched)
 
 
 if __name__ == "__main__":
