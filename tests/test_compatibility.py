@@ -14,7 +14,7 @@ from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.scene import Scene, load_scene, shipped_scenes
 from taichi_softbody.train import _parser, main
 
-RELEASED = Path(__file__).with_name("released_run")
+RELEASED = Path(__file__).with_name("formats") / "ppo_mlp"
 
 
 def resume(run):

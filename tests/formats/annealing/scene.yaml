@@ -1,0 +1,19 @@
+format: 1
+description: A dolphin chains the gaits that it has learned into a leap.
+
+creature:
+  body: {shape: dolphin}
+  position: [0, -3, 0]
+  colour: [0.36, 0.42, 0.5]
+
+nerves: {model: direct, smoothing: 0.015}  # or a jerk could turn its stiff tail inside out
+medium:
+  water:
+    surface: true
+    law: thrust
+    drag: [[0, 0.003]]
+    thrust: [[0, 0], [10, 0.03], [25, 2], [90, 2]]  # the slender head meets the flow at about 10 degrees
+solver: {control_rate: 60, substeps: 11, iterations: 4, damping: 1, exact_turns: true}
+task:
+  kind: leap
+  style: {height: 1, spin: -1, level: 1, entry: 1, upright: 0.5, effort: -1}
