@@ -14,6 +14,7 @@ from taichi_softbody.agents.policy import FORMAT, Policy
 from taichi_softbody.agents.settings import Settings
 from taichi_softbody.agents.tensor_file import read_tensors, reporting_damage, write_tensors
 from taichi_softbody.errors import InputError
+from taichi_softbody.files import SCRATCH, DiskFull, reporting_full_disk
 from taichi_softbody.scene.fields import Count, NonNegative, Positive, Section
 
 CHECKPOINT_FORMAT = FORMAT  # it is a policy file with more in it
@@ -21,6 +22,7 @@ CHECKPOINT_FORMAT = FORMAT  # it is a policy file with more in it
 CHECKPOINT = "checkpoint.safetensors"
 POLICY = "policy.safetensors"
 LOCK = ".lock"
+# As version 0.1.0 named them.
 UNFINISHED_WRITES = [f".{name}.*.partial.*" for name in ("checkpoint", "policy", "log", "curve")]
 
 
@@ -94,8 +96,11 @@ def claiming(directory: Path, *, resume: bool) -> Iterator[None]:
         _check_contents(directory, resume)
     lock = FileLock(directory / LOCK)
     try:
-        directory.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
+        with reporting_full_disk(directory):
+            directory.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0)
+    except DiskFull:
+        raise
     except Timeout:
         raise InputError(f"{directory} is in use by a live training run. Stop it, or choose another --out.") from None
     except OSError as error:
@@ -105,6 +110,10 @@ def claiming(directory: Path, *, resume: bool) -> Iterator[None]:
         for path in _unfinished_writes(directory):
             path.unlink()
         yield
+    except DiskFull as error:
+        if (directory / CHECKPOINT).exists():
+            error.then = "carry on with --resume"
+        raise
     finally:
         lock.release()
 
@@ -117,7 +126,8 @@ def _check_contents(directory: Path, resume: bool) -> None:
         raise InputError(f"{directory} holds no {CHECKPOINT} to resume. Check --out, or drop --resume to start a run.")
     if not resume and has_run:
         raise InputError(f"{directory} already holds a run. Add --resume to carry it on, or choose another --out.")
-    if not resume and (others := set(directory.glob("*")) - {directory / LOCK, *_unfinished_writes(directory)}):
+    ours = {directory / LOCK, *directory.glob(SCRATCH), *_unfinished_writes(directory)}
+    if not resume and (others := set(directory.glob("*")) - ours):
         raise InputError(f"{directory} holds other files, such as {min(others).name}. Choose a new or empty --out.")
 
 

@@ -1,15 +1,20 @@
 """A run's history: log.csv, curve.png and TensorBoard events."""
 
+import io
 import math
-import os
+import time
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from taichi_softbody.files import replacing
+from taichi_softbody.errors import InputError
+from taichi_softbody.files import append, replacing, reporting_full_disk, sync
+
+FORMAT = 1  # in the last column of log.csv
 
 CURVES = {
     "mean_reward": "reward per step",
@@ -24,38 +29,28 @@ class TrainingLog:
 
     def __init__(self, directory: Path, steps: int, curves: Mapping[str, str] = CURVES) -> None:
         """`curves` has up to four columns to draw, each with its label."""
-        self._directory, self._curves = directory, curves
-        path = directory / "log.csv"
-        self._columns, self._rows = _read_up_to(path, steps)
-        with replacing(path) as scratch:
-            lines = [",".join(self._columns) + "\n", *map(self._line, self._rows)] if self._rows else []
-            scratch.write_text("".join(lines))
-        self._file = path.open("a")
-        self._events = None
-        if find_spec("tensorboard"):
-            from torch.utils.tensorboard import SummaryWriter
-
-            self._events = SummaryWriter(str(directory / "tensorboard"), purge_step=steps + 1)
+        self._directory, self._curves, self._path = directory, curves, directory / "log.csv"
+        self._columns, self._rows = _read_up_to(self._path, steps)
+        with replacing(self._path) as scratch:
+            scratch.write_bytes(b"".join([self._heading(), *map(self._line, self._rows)]) if self._rows else b"")
+        self._events = _Events(directory / "tensorboard", steps) if find_spec("tensorboard") else None
 
     def add(self, row: Mapping[str, float]) -> None:
         if not self._rows:
             self._columns = list(row)
-            self._file.write(",".join(self._columns) + "\n")
+        append(self._path, (b"" if self._rows else self._heading()) + self._line(row))
         self._rows.append(row)
-        self._file.write(self._line(row))
-        self._file.flush()
         if self._events:
-            for name, value in row.items():
-                if name != "steps" and math.isfinite(value):
-                    self._events.add_scalar(name, value, row["steps"])
+            self._events.add(row)
 
-    def _line(self, row: Mapping[str, float]) -> str:
-        return ",".join(_cell(row.get(name, math.nan)) for name in self._columns) + "\n"
+    def _heading(self) -> bytes:
+        return ",".join([*self._columns, "format\n"]).encode()
+
+    def _line(self, row: Mapping[str, float]) -> bytes:
+        return ",".join([*(_cell(row.get(name, math.nan)) for name in self._columns), f"{FORMAT}\n"]).encode()
 
     def sync(self) -> None:
-        os.fsync(self._file.fileno())
-        if self._events:
-            self._events.flush()
+        sync(self._path)
 
     def draw(self, title: str) -> None:
         figure = Figure(figsize=(9, 6))
@@ -70,9 +65,31 @@ class TrainingLog:
             figure.savefig(scratch, dpi=100)
 
     def close(self) -> None:
-        self._file.close()
-        if self._events:
-            self._events.close()
+        """No file is held open between calls."""
+
+
+class _Events:
+    """TensorBoard's own writer has a thread, which dies with a traceback when the disk is full."""
+
+    def __init__(self, folder: Path, steps: int) -> None:
+        with reporting_full_disk(folder):
+            folder.mkdir(exist_ok=True)
+        self._path = folder / f"events.out.tfevents.{time.time():.6f}"
+        self._write(file_version="brain.Event:2")
+        self._write(step=steps + 1, session_log={"status": "START"})  # hides the earlier files' later steps
+
+    def add(self, row: Mapping[str, float]) -> None:
+        known = [name for name, value in row.items() if name != "steps" and math.isfinite(value)]
+        values = [{"tag": name, "simple_value": row[name]} for name in known]
+        self._write(step=int(row["steps"]), summary={"value": values})
+
+    def _write(self, **fields: Any) -> None:
+        from tensorboard.compat.proto.event_pb2 import Event  # type: ignore[import-untyped]
+        from tensorboard.summary.writer.record_writer import RecordWriter  # type: ignore[import-untyped]
+
+        record = io.BytesIO()
+        RecordWriter(record).write(Event(wall_time=time.time(), **fields).SerializeToString())
+        append(self._path, record.getvalue())
 
 
 def _cell(value: float) -> str:
@@ -91,6 +108,10 @@ def _read_up_to(path: Path, steps: int) -> tuple[list[str], list[Mapping[str, fl
             row = {name: float(cell or "nan") for name, cell in zip(columns, line.split(","), strict=True)}
         except ValueError:
             continue
+        if (version := row.get("format", 1)) > FORMAT:
+            raise InputError(
+                f"{path}: has log format {version:g}, and this version reads up to {FORMAT}. Upgrade taichi-softbody."
+            )
         if row.get("steps", math.inf) <= steps:
             rows.append(row)
-    return columns, rows
+    return [name for name in columns if name != "format"], rows

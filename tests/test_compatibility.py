@@ -1,4 +1,4 @@
-"""Files from version 0.1.0 keep working. It wrote released_run/, with the command that the files record."""
+"""Files from version 0.1.0 keep working. It wrote formats/ppo_mlp/, with the command that the files record."""
 
 import shutil
 from pathlib import Path

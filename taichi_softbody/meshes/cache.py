@@ -8,8 +8,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
 from taichi_softbody.files import replacing
+
+FORMAT = 1
 
 Solid = tuple[np.ndarray, np.ndarray]  # vertices and tets
 
@@ -24,9 +27,7 @@ def cache_folder() -> Path:
 
 
 def cached(key: str, make: Callable[[], Solid]) -> Solid:
-    """A damaged entry is made again, and a cache that cannot be written costs only time."""
-    from filelock import FileLock
-
+    """An entry that is damaged or of a newer format is made again. A cache that cannot be written costs only time."""
     path = cache_folder() / "meshes" / f"{key}.npz"
     if solid := load_solid(path):
         return solid
@@ -42,7 +43,7 @@ def cached(key: str, make: Callable[[], Solid]) -> Solid:
         vertices, tets = make()
         try:
             with replacing(path) as scratch:
-                np.savez(scratch, vertices=vertices, tets=tets)
+                np.savez(scratch, format=FORMAT, vertices=vertices, tets=tets)
         except OSError as error:
             _warn(path, error)
         return vertices, tets
@@ -51,8 +52,8 @@ def cached(key: str, make: Callable[[], Solid]) -> Solid:
 def load_solid(path: Path) -> Solid | None:
     try:
         with path.open("rb") as file, np.load(file) as arrays:
-            return arrays["vertices"], arrays["tets"]
-    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            return (arrays["vertices"], arrays["tets"]) if arrays.get("format", 1) <= FORMAT else None
+    except (OSError, ValueError, TypeError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return None
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from taichi_softbody.errors import InputError
-from taichi_softbody.files import replacing
+from taichi_softbody.files import DiskFull, replacing, reporting_full_disk
 from taichi_softbody.render.playback import Playback
 from taichi_softbody.render.snapshot import Snapshots
 from taichi_softbody.render.trajectory import series_folder, write_npz, write_pvd
@@ -41,9 +41,12 @@ def unused_name(wanted: Path) -> Iterator[Path]:
     for number in itertools.count(1):
         path = wanted if number == 1 else wanted.with_stem(f"{wanted.stem}-{number}")
         try:
-            path.touch(exist_ok=False)
+            with reporting_full_disk(path):
+                path.touch(exist_ok=False)
         except FileExistsError:
             continue
+        except DiskFull:
+            raise
         except OSError as error:
             raise InputError(f"cannot write {path.resolve()} ({error.strerror}): use --record FILE") from error
         break

@@ -3,7 +3,7 @@
 import base64
 import os
 import re
-import tempfile
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
-from taichi_softbody.files import replacing
+from taichi_softbody.files import replacing, sync
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props
 
@@ -20,6 +20,14 @@ FORMAT = 1
 _VTK_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 _VTK_TRIANGLE, _VTK_TET = 5, 10
 _SERIES_FILE = re.compile(r"((creature|props)_\d{6,}|obstacles)\.vtu")
+_INTERIM = "interim_"  # starts the name of the folder that holds a series while its files take their places
+
+
+class _Entry(NamedTuple):
+    time: float
+    part: int
+    name: str
+    file: str
 
 
 class _Props(NamedTuple):
@@ -78,38 +86,58 @@ def write_pvd(
     activations: list[np.ndarray],
     prop_positions: Sequence[np.ndarray] = (),
 ) -> None:
-    """No file of an earlier series is touched until the whole of the new one is on the disk."""
+    """Wherever this stops, `path` lists the whole of the earlier series or the whole of the new one."""
     folder, props = series_folder(path), _joined_props(model) if len(prop_positions) else None
-    root = Element("VTKFile", type="Collection", version="1.0", taichi_softbody_format=str(FORMAT))
-    collection = SubElement(root, "Collection")
-    with replacing(path) as scratch, tempfile.TemporaryDirectory(".partial", ".", path.parent) as staging:
+    with replacing(path) as scratch:
+        staging, entries = scratch.parent, []
         if model.obstacles:
-            _write_vtu(Path(staging, "obstacles.vtu"), model.obstacle_vertices, [model.obstacle_faces], {})
+            _write_vtu(staging / "obstacles.vtu", model.obstacle_vertices, [model.obstacle_faces], {})
         for frame, (time, points, activation) in enumerate(zip(times, positions, activations, strict=True)):
-            parts = {"creature": f"creature_{frame:06d}.vtu"} | (
-                {"obstacles": "obstacles.vtu"} if model.obstacles else {}
-            )
+            parts = {"creature": f"creature_{frame:06d}.vtu"}
             point_data = {"activation": activation, "mass": model.masses}
-            _write_vtu(Path(staging, parts["creature"]), points, [model.tets, model.body.triangles], point_data)
+            _write_vtu(staging / parts["creature"], points, [model.tets, model.body.triangles], point_data)
+            if model.obstacles:
+                parts["obstacles"] = "obstacles.vtu"
             if props is not None:
                 parts["props"] = f"props_{frame:06d}.vtu"
                 point_data = {"prop": props.owner, "mass": props.masses}
-                _write_vtu(
-                    Path(staging, parts["props"]), prop_positions[frame], [props.tets, props.triangles], point_data
-                )
-            for part, (name, file) in enumerate(parts.items()):
-                SubElement(
-                    collection, "DataSet", timestep=str(time), part=str(part), name=name, file=f"{folder.name}/{file}"
-                )
-        _write_xml(scratch, root)
+                _write_vtu(staging / parts["props"], prop_positions[frame], [props.tets, props.triangles], point_data)
+            entries += [_Entry(time, part, *names) for part, names in enumerate(parts.items())]
+        _write_collection(scratch, entries, folder.name)
 
-        folder.mkdir(exist_ok=True)
-        fresh = set(os.listdir(staging))
+        # Many files cannot be replaced at once, so for that moment the .pvd lists second names of the new ones.
+        # All that takes room on the disk is done before the first change.
+        fresh, interim = {entry.file for entry in entries}, staging / f"{_INTERIM}{os.urandom(4).hex()}"
+        interim.mkdir()
         for name in fresh:
-            os.replace(Path(staging, name), folder / name)
+            _duplicate(staging / name, interim / name)
+        _write_collection(staging / "interim.pvd", entries, f"{folder.name}/{interim.name}")
+        folder.mkdir(exist_ok=True)
+        os.replace(interim, folder / interim.name)
+        os.replace(staging / "interim.pvd", path)
+        for name in fresh:
+            os.replace(staging / name, folder / name)
     for name in set(os.listdir(folder)) - fresh:
         if _SERIES_FILE.fullmatch(name):
             (folder / name).unlink()
+        elif re.fullmatch(f"{_INTERIM}[0-9a-f]{{8}}", name):
+            shutil.rmtree(folder / name)
+
+
+def _duplicate(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # FAT and some network disks have no hard links
+        shutil.copyfile(source, target)
+        sync(target)
+
+
+def _write_collection(path: Path, entries: list[_Entry], folder: str) -> None:
+    root = Element("VTKFile", type="Collection", version="1.0", taichi_softbody_format=str(FORMAT))
+    collection = SubElement(root, "Collection")
+    for time, part, name, file in entries:
+        SubElement(collection, "DataSet", timestep=str(time), part=str(part), name=name, file=f"{folder}/{file}")
+    _write_xml(path, root)
 
 
 def _write_vtu(path: Path, points: np.ndarray, blocks: list[np.ndarray], point_data: dict[str, np.ndarray]) -> None:
@@ -138,3 +166,4 @@ def _add_array(parent: Element, name: str, values: np.ndarray, **attributes: str
 def _write_xml(path: Path, root: Element) -> None:
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    sync(path)

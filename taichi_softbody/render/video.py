@@ -1,8 +1,11 @@
 """Writing frames as a GIF or an MP4, through ffmpeg."""
 
+import errno
+import os
+import signal
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +14,7 @@ import imageio_ffmpeg
 import numpy as np
 
 from taichi_softbody.errors import RunError
-from taichi_softbody.files import replacing
+from taichi_softbody.files import NO_ROOM, replacing
 
 AddFrame = Callable[[np.ndarray], None]
 
@@ -23,9 +26,14 @@ def _ffmpeg(*arguments: str) -> Iterator[Callable[[bytes], object]]:
         program = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError as error:
         raise RunError("a video needs ffmpeg, which was not found: install it, or record a .png") from error
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen([program, "-y", "-v", "error", *arguments], stdin=subprocess.PIPE, stderr=log)
-        assert process.stdin is not None
+    command = [program, "-y", "-v", "error", *arguments]
+    # Its messages are kept in memory, as the disk may be full.
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process,
+        ThreadPoolExecutor(1) as reader,
+    ):
+        assert process.stdin and process.stderr
+        log = reader.submit(process.stderr.read)
         try:
             with suppress(BrokenPipeError):  # ffmpeg has stopped, and its log says why
                 yield process.stdin.write
@@ -33,11 +41,19 @@ def _ffmpeg(*arguments: str) -> Iterator[Callable[[bytes], object]]:
             process.kill()
             raise
         finally:
-            process.communicate()
-        if process.returncode:
-            log.seek(0)
-            reason = log.read().decode(errors="replace").strip().partition("\n")[0] or f"status {process.returncode}"
-            raise RunError(f"ffmpeg could not write the video: {reason}")
+            with suppress(OSError):
+                process.stdin.close()
+    _check_ending(process.returncode, log.result().decode(errors="replace"))
+
+
+def _check_ending(status: int, log: str) -> None:
+    too_large = hasattr(signal, "SIGXFSZ") and status == -signal.SIGXFSZ
+    for code in NO_ROOM:  # whatever the status: ffmpeg can give 0 after it failed to write the end of a file
+        if os.strerror(code) in log or (too_large and code == errno.EFBIG):
+            raise OSError(code, os.strerror(code))
+    if status:
+        reason = log.strip().partition("\n")[0] or f"status {status}"
+        raise RunError(f"ffmpeg could not write the video: {reason}")
 
 
 def _url(path: Path) -> str:
@@ -66,11 +82,11 @@ def mp4_writer(path: Path, size: tuple[int, int], rate: float) -> Iterator[AddFr
 @contextmanager
 def gif_writer(path: Path, size: tuple[int, int], rate: float) -> Iterator[AddFrame]:
     """One palette and an ordered dither keep still pixels the same from frame to frame, and those cost nothing."""
-    with replacing(path) as scratch, tempfile.TemporaryDirectory() as folder:
-        frames, palette = Path(folder, "frames.nut"), Path(folder, "palette.png")
+    with replacing(path) as scratch:
+        frames, palette = scratch.with_name("frames.nut"), scratch.with_name("palette.nut")
         with _encoder(frames, size, rate, "-c:v ffvhuff") as add:
             yield add
-        with _ffmpeg("-i", _url(frames), "-vf", "palettegen", _url(palette)):
+        with _ffmpeg("-i", _url(frames), "-vf", "palettegen", "-c:v", "png", _url(palette)):
             pass
         dither = "paletteuse=dither=bayer:bayer_scale=5:diff_mode=rectangle"
         with _ffmpeg("-i", _url(frames), "-i", _url(palette), "-lavfi", dither, "-f", "gif", _url(scratch)):

@@ -1,0 +1,69 @@
+"""Short runs of benchmarks/soak.py, and that it sees the faults that it looks for."""
+
+import mmap
+import os
+import weakref
+
+import numpy as np
+import pytest
+import soak
+
+from taichi_softbody import Simulation
+from taichi_softbody.solver.batch import Batch
+
+NAME = "SoftBody/BipedWalk-v0"
+USAGE = soak.Usage(200.0, 1000, 5, 3, 0)
+
+
+@pytest.fixture
+def unmeasured(monkeypatch):
+    """Collecting the whole suite's garbage takes longer than these runs do."""
+    monkeypatch.setattr(soak.Usage, "now", lambda: USAGE)
+
+
+def test_a_soak_counts_steps_and_episodes(unmeasured):
+    run = soak.soak(NAME, 20 * soak.NUM_ENVS, max_episode_steps=4)
+    assert run[:4] == (20 * soak.NUM_ENVS, 5 * soak.NUM_ENVS, 0, 0) and run.fastest > 0 and run.most_stretched > 1
+
+
+def test_a_soak_sees_blow_ups_that_are_reset_and_those_that_are_finite(monkeypatch, unmeasured):
+    step = Batch.step
+
+    def faulty(batch, levels):
+        healthy = step(batch, levels)
+        batch.write("v", np.array([1]), batch.read("v")[1:2] + 100)
+        return healthy & (np.arange(len(healthy)) != 0)
+
+    monkeypatch.setattr(Batch, "step", faulty)
+    run = soak.soak(NAME, soak.NUM_ENVS)
+    assert (run.diverged, run.blown) == (1, 1) and "blow-ups" in run.faults
+
+
+def test_usage_sees_a_leak():
+    before = soak.Usage.now()
+    with open(os.devnull), mmap.mmap(-1, 10**8) as memory:
+        np.frombuffer(memory, np.uint8)[:] = 1
+        kept = [[] for _ in range(20 * soak.SLACK_BLOCKS)]
+        assert soak.Usage.now().grown_since(before) == ["megabytes", "blocks", "descriptors"]
+    del kept
+
+
+def test_closed_environments_leave_nothing_behind(monkeypatch):
+    """Resident size is left to the benchmark, as it depends on what this process did before."""
+    made, build = [], Simulation.__init__
+
+    def watched(sim, *arguments, **options):
+        build(sim, *arguments, **options)
+        made.extend(map(weakref.ref, (sim, sim.model, sim._batch)))
+
+    monkeypatch.setattr(Simulation, "__init__", watched)
+    before, after = soak.churn([NAME], 12)
+    assert len(made) == 3 * (4 + 12) and not any(reference() for reference in made)
+    assert set(after.grown_since(before)) <= {"megabytes"}
+
+
+@pytest.mark.parametrize(("leaked", "status"), [(0, 0), (1, 1)])
+def test_the_command_fails_on_a_leak(monkeypatch, capsys, leaked, status):
+    monkeypatch.setattr(soak, "_apart", lambda *_: (USAGE, USAGE._replace(threads=3 + leaked)))
+    assert soak.main(["--steps", "0"]) == status
+    assert ("| threads | 3 | 4 | yes |" in capsys.readouterr().out) == bool(leaked)
