@@ -93,7 +93,7 @@ def _elements(rows: bytes, kind: CellKind) -> np.ndarray:
 def _assembled(placed: list[tuple[_Part, np.ndarray]]) -> RawMesh:
     checked_count(sum(len(nodes) for part, _ in placed for nodes in part.nodes), "vertices")
     checked_count(sum(len(cells) for part, _ in placed for _, cells in part.blocks), "elements")
-    raw = RawMesh(np.zeros((0, 3)), first_index=1)
+    raw = RawMesh(first_index=1)
     vertices, count = [raw.vertices], 0
     for part, placement in placed:
         nodes = np.concatenate([np.zeros((0, 4)), *part.nodes])

@@ -1,13 +1,21 @@
-"""How the triangles of a surface meet."""
+"""How the triangles of a surface meet.
+
+`geometry.topology` lists every pair of sides on an edge. A file may put a million on one, so here they are counted.
+"""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 
+def sides(polygons: np.ndarray) -> np.ndarray:
+    """The two ends of each side, polygon by polygon."""
+    return np.stack([polygons, np.roll(polygons, -1, axis=1)], axis=-1).reshape(-1, 2)
+
+
 def half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For side k of face f, at row 3 f + k: its two ends, its edge's number, and how many sides share that edge."""
-    ends = np.stack([faces, np.roll(faces, -1, axis=1)], axis=-1).reshape(-1, 2)
+    ends = sides(faces)
     keys = ends.min(axis=1) * (faces.max(initial=0) + 1) + ends.max(axis=1)
     _, edge, uses = np.unique(keys, return_inverse=True, return_counts=True)
     return ends, edge, uses[edge]
@@ -15,8 +23,8 @@ def half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def twins(edge: np.ndarray, uses: np.ndarray) -> np.ndarray:
     """Pairs (k, 2) of sides that are alone together on an edge."""
-    sides = np.flatnonzero(uses == 2)
-    return sides[np.argsort(edge[sides], kind="stable")].reshape(-1, 2)
+    paired = np.flatnonzero(uses == 2)
+    return paired[np.argsort(edge[paired], kind="stable")].reshape(-1, 2)
 
 
 def groups(count: int, links: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from taichi_softbody.meshes.mesh import CUT_OFF, CellKind, MeshError, RawMesh, checked_count, rows_of
+from taichi_softbody.meshes.mesh import CUT_OFF, CellKind, MeshError, RawMesh, cell_kinds, checked_count, rows_of
 from taichi_softbody.meshes.text import Cursor, all_numbers, integers, normalised, not_a, shown, whole
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])[ \t]*\r?\n", re.IGNORECASE)
@@ -23,7 +23,7 @@ _NODES_BY_TYPE = {  # by (dimension, corners)
     (3, 6): {6: 6, 13: 18, 18: 15},
     (3, 8): {5: 8, 12: 27, 17: 20},
 }
-_KINDS = {code: CellKind(*shape, nodes) for shape, types in _NODES_BY_TYPE.items() for code, nodes in types.items()}
+_KINDS = cell_kinds(_NODES_BY_TYPE)
 
 _Blocks = dict[CellKind, list[np.ndarray]]
 

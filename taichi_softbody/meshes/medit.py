@@ -27,7 +27,7 @@ def read_medit(data: bytes) -> RawMesh:
     cursor = Cursor(uncommented(plain_text(data, "a Medit")))
     if not (found := cursor.find(_KEYWORD)) or found[0].lower() != b"meshversionformatted":
         raise not_a("a Medit")
-    raw, dimension = RawMesh(np.zeros((0, 3)), first_index=1), 3
+    raw, dimension = RawMesh(first_index=1), 3
     while (found := cursor.find(_KEYWORD)) and (keyword := found[0].lower()) != b"end":
         if keyword == b"dimension":
             dimension = _dimension(cursor)
@@ -47,7 +47,7 @@ def read_binary_medit(data: bytes) -> RawMesh:
     if magic != 1 or not 1 <= version <= 4:
         raise not_a("a binary Medit")
     real, position, index = "f8" if version > 1 else "f4", "i8" if version > 2 else "i4", "i8" if version > 3 else "i4"
-    raw, dimension = RawMesh(np.zeros((0, 3)), first_index=1), 3
+    raw, dimension = RawMesh(first_index=1), 3
     while (code := cursor.integer()) != _END:
         following = cursor.integer(position)
         if code == _DIMENSION:

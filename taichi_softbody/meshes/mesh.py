@@ -48,11 +48,16 @@ class CellKind(NamedTuple):
     nodes: int
 
 
+def cell_kinds(nodes_by_shape: dict[tuple[int, int], dict[int, int]]) -> dict[int, CellKind]:
+    """By a format's code, from the codes and their numbers of nodes for each (dimension, corners)."""
+    return {code: CellKind(*shape, nodes) for shape, codes in nodes_by_shape.items() for code, nodes in codes.items()}
+
+
 @dataclass
 class RawMesh:
     """Unchecked blocks of cells, each with one number of corners, counted from 0."""
 
-    vertices: np.ndarray
+    vertices: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
     first_index: int = 0  # as the file counts, for messages
     polygons: list[np.ndarray] = field(default_factory=list)
     solids: list[np.ndarray] = field(default_factory=list)

@@ -1,9 +1,11 @@
 """Wavefront OBJ, and SoftCon's form of it, whose `t` lines are tets."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
+from taichi_softbody.meshes.edges import sides
 from taichi_softbody.meshes.mesh import MeshError, RawMesh, checked_count
 from taichi_softbody.meshes.text import all_numbers, lines, not_a, plain_text, shown, table, uncommented, whole
 
@@ -17,15 +19,14 @@ def read_obj(data: bytes) -> RawMesh:
     rows: dict[bytes, list[bytes]] = {b"v": [], b"f": [], b"t": []}
     seen: dict[bytes, list[int]] = {b"f": [], b"t": []}  # the vertices above each, from which negative indices count
     face_sizes, triangles = [], 0
-    for line in lines(uncommented(text).replace(b"\\\n", b" ")):
-        key = line[:2].rstrip().lower()
+    for key, rest in _statements(text):
         if key in rows:
-            rows[key].append(line[2:])
+            rows[key].append(rest)
             checked_count(len(rows[key]), "vertices" if key == b"v" else "elements")
             if key in seen:
                 seen[key].append(len(rows[b"v"]))
             if key == b"f":
-                face_sizes.append(len(line.split()) - 1)
+                face_sizes.append(len(rest.split()))
                 triangles = checked_count(triangles + max(face_sizes[-1] - 2, 0), "triangles")
     if not rows[b"v"]:
         raise not_a("an OBJ")
@@ -51,17 +52,22 @@ def read_obj(data: bytes) -> RawMesh:
 def read_lines(data: bytes) -> np.ndarray:
     """The ends (k, 2) of the segments in the `l` lines, counted from 0."""
     segments, seen = [np.zeros((0, 2), int)], 0
-    for line in lines(uncommented(plain_text(data, "an OBJ")).replace(b"\\\n", b" ")):
-        key = line[:2].rstrip().lower()
+    for key, rest in _statements(plain_text(data, "an OBJ")):
         seen += key == b"v"
         if key == b"l":
-            chain = _from_zero(_corners([line[2:]]), np.array(seen), 1)
+            chain = _from_zero(_corners([rest]), np.array(seen), 1)
             segments.append(np.column_stack([chain[:-1], chain[1:]]))
             checked_count(len(segments), "lines")
     ends = np.concatenate(segments)
     if len(beyond := ends[(ends < 0) | (ends >= seen)]):
         raise MeshError(f"a line names vertex {beyond[0] + 1}, which the file does not have: export it again")
     return ends
+
+
+def _statements(text: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Each line's keyword, cut to two letters, and what follows. A backslash continues a line."""
+    for line in lines(uncommented(text).replace(b"\\\n", b" ")):
+        yield line[:2].rstrip().lower(), line[2:]
 
 
 def _corners(faces: list[bytes]) -> np.ndarray:
@@ -82,6 +88,6 @@ def _stops_short(raw: RawMesh) -> bool:
     """OBJ has neither counts nor a last line, so only what is missing can show a cut."""
     if not raw.polygons:
         return False
-    edges = np.concatenate([np.stack([block, np.roll(block, 1, axis=1)], -1).reshape(-1, 2) for block in raw.polygons])
+    edges = np.concatenate([sides(block) for block in raw.polygons])
     uses = np.unique(np.sort(edges, axis=1), axis=0, return_counts=True)[1]
     return bool((uses == 1).any()) and len(np.unique(edges)) < len(raw.vertices)

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from taichi_softbody.meshes.edges import distinct_rows, half_edges
-from taichi_softbody.meshes.mending import mend
+from taichi_softbody.meshes.edges import distinct_rows, sides
+from taichi_softbody.meshes.mending import WELD, mend
 from taichi_softbody.meshes.mesh import MAX_COORDINATE, MeshError
 from taichi_softbody.meshes.obj import read_lines, read_obj
 from taichi_softbody.meshes.read import reading
 
 FLAT = 1e-3  # the most depth, over the longest side
-WELD = 1e-6  # of the longest side
 # By the file's flat axis: the directions that are right and up in Blender's side, top and front views.
 _VIEWS = np.array([[[0, 0, -1], [0, 1, 0]], [[1, 0, 0], [0, 0, -1]], [[1, 0, 0], [0, 1, 0]]], float)
 
@@ -49,7 +48,7 @@ def read_flat_mesh(path: Path) -> FlatMesh:
     apart = distances > WELD * extent.max()
     firsts, kinds = distinct_rows(loose[apart]) if apart.any() else (ends[:0], ends[:0])
     ends[apart] = len(mesh.vertices) + kinds
-    edges = np.sort(np.vstack([half_edges(mesh.faces)[0], ends.reshape(-1, 2)]), axis=1)
+    edges = np.sort(np.vstack([sides(mesh.faces), ends.reshape(-1, 2)]), axis=1)
     edges, view = edges[edges[:, 0] != edges[:, 1]], _VIEWS[extent.argmin()]
     vertices = np.vstack([mesh.vertices, loose[apart][firsts]]) @ view.T
     return FlatMesh(vertices, mesh.faces, edges[distinct_rows(edges)[0]], view)

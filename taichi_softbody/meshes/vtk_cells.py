@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from taichi_softbody.meshes.mesh import CellKind, MeshError, RawMesh, checked_count
+from taichi_softbody.meshes.mesh import MeshError, RawMesh, cell_kinds, checked_count
 
 STRIP, POLYGON = 6, 7
 _POINTS_AND_LINES = {0, 1, 2, 3, 4, 21, 35, 68}
@@ -14,7 +14,7 @@ _NODES_BY_TYPE = {  # by (dimension, corners); a Lagrange cell has any number fr
     (3, 6): {13: 6, 26: 15, 32: 18, 73: 0},
     (3, 8): {11: 8, 12: 8, 25: 20, 29: 27, 72: 0},
 }
-_KINDS = {code: CellKind(*shape, nodes) for shape, types in _NODES_BY_TYPE.items() for code, nodes in types.items()}
+_KINDS = cell_kinds(_NODES_BY_TYPE)
 _GRID_ORDER = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxels go by rows, not round the face
 
 

@@ -35,7 +35,7 @@ def read_vtk(data: bytes) -> RawMesh:
     if header[2].upper() not in (b"UNSTRUCTURED_GRID", b"POLYDATA"):
         raise MeshError(f"holds a dataset of the kind {shown(header[2])}: save it as an unstructured grid")
     cursor.order = ">" if header[1].upper() == b"BINARY" else None
-    raw, cells = RawMesh(np.zeros((0, 3))), None
+    raw, cells = RawMesh(), None
     while (section := cursor.find(_SECTION)) and not (name := section[1].upper()).endswith(b"_DATA"):
         count = checked_count(integers([section[2]])[0], "vertices" if name == b"POINTS" else "cells")
         if name == b"POINTS":

@@ -59,7 +59,7 @@ class _Grid:
             raise not_a("a VTU")
         checked_count(sum(_number(piece, "NumberOfPoints") for piece in pieces), "vertices")
         checked_count(sum(_number(piece, "NumberOfCells") for piece in pieces), "cells")
-        raw = RawMesh(np.zeros((0, 3)))
+        raw = RawMesh()
         for piece in pieces:
             if not (count := _number(piece, "NumberOfCells")):
                 continue
