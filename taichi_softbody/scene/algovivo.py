@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from taichi_softbody.errors import InputError
+from taichi_softbody.scene.cells import all_invertible
 from taichi_softbody.scene.fields import Numbers, Pairs, PlanePoints, Triangles
-from taichi_softbody.scene.source import Place, Source
+from taichi_softbody.scene.source import Keys, Place, Source
 from taichi_softbody.scene.text_file import read_text
 
 TIME_STEP = 0.033
@@ -66,15 +67,11 @@ def table(path: Path, data: dict[str, Any], key: str, kind: Any, default: Any = 
 
 
 def _rest_edges(path: Path, inverses: Any, count: int) -> np.ndarray:
-    rows = [row for matrix in inverses for row in matrix] if _holds_pairs(inverses, count) else None
-    if (
-        rows is None
-        or not np.linalg.det(matrices := table(path, {"rsi": rows}, "rsi", PlanePoints).reshape(-1, 2, 2)).all()
-    ):
-        raise InputError(
-            f"{path}: rsi: should be {count} invertible 2 x 2 matrices, one per triangle: mend or remove it"
-        )
-    return np.linalg.inv(matrices).transpose(0, 2, 1)
+    if _holds_pairs(inverses, count):
+        rows = [row for matrix in inverses for row in matrix]
+        if all_invertible(matrices := table(path, {"rsi": rows}, "rsi", PlanePoints).reshape(-1, 2, 2)):
+            return np.linalg.inv(matrices).transpose(0, 2, 1)
+    raise InputError(f"{path}: rsi: should be {count} invertible 2 x 2 matrices, one per triangle: mend or remove it")
 
 
 def _holds_pairs(value: Any, count: int) -> bool:
@@ -120,7 +117,7 @@ def scene_data(path: Path, data: dict[str, Any]) -> tuple[dict[str, Any], Source
 
 
 class _CreatureSource(Source):
-    def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
+    def error(self, keys: Keys, message: str) -> InputError:
         own = [FILE_KEYS[key] for key in keys if isinstance(key, str) and key in FILE_KEYS]
         place = own[-1] if own else "muscles and l0" if "springs" in keys else "pos"
         return InputError(f"{self.path}: {place}: {message}")

@@ -10,21 +10,21 @@ from taichi_softbody.geometry.eels import LAMPREY, RIBBON_EEL, make_eel
 from taichi_softbody.geometry.octopus import make_octopus
 from taichi_softbody.geometry.starfish import make_starfish
 from taichi_softbody.geometry.stingray import make_stingray
-from taichi_softbody.scene.fields import Count, Number, Positive, Section
+from taichi_softbody.scene.fields import Count, Number, Section, Share, Size, Strength
 
 # The share of its stiffness that a part keeps at its end. A thin, stiff end would need many more iterations.
-Firmness = Annotated[Number, Field(gt=0, le=1)]
+Firmness = Share
 
 
 class Octopus(Section):
     """Swims mantle first along +x. Its regions are mantle, head and arms."""
 
     shape: Literal["octopus"] = "octopus"
-    arm_length: Positive = 0.48
-    arm_radius: Positive = 0.0255
-    tip_radius: Positive = 0.01
-    mantle_radius: Positive = 0.085
-    mantle_length: Positive = 0.18
+    arm_length: Size = 0.48
+    arm_radius: Size = 0.0255
+    tip_radius: Size = 0.01
+    mantle_radius: Size = 0.085
+    mantle_length: Size = 0.18
     spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
     curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
     arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
@@ -54,7 +54,7 @@ class Lamprey(Section):
     """Its regions are trunk and fins."""
 
     shape: Literal["lamprey"] = "lamprey"
-    length: Positive = 1.0
+    length: Size = 1.0
     layers: Annotated[Count, Field(ge=20, le=200)] = 44  # of elements along it
     tail_firmness: Firmness = 0.5
 
@@ -66,7 +66,7 @@ class Eel(Section):
     """A ribbon eel. Its regions are trunk and fins."""
 
     shape: Literal["eel"] = "eel"
-    length: Positive = 1.5
+    length: Size = 1.5
     layers: Annotated[Count, Field(ge=20, le=200)] = 44  # of elements along it
     tail_firmness: Firmness = 0.5
 
@@ -78,7 +78,7 @@ class Starfish(Section):
     """Its regions are disc and arms."""
 
     shape: Literal["starfish"] = "starfish"
-    arm_length: Positive = 0.35  # from the centre
+    arm_length: Size = 0.35  # from the centre
     arm_layers: Annotated[Count, Field(ge=4, le=20)] = 11  # of elements along each arm
     tip_firmness: Firmness = 0.3
 
@@ -90,9 +90,9 @@ class Stingray(Section):
     """All shell. Its regions are trunk and fins."""
 
     shape: Literal["stingray"] = "stingray"
-    length: Positive = 1.0  # with the tail
+    length: Size = 1.0  # with the tail
     rows: Annotated[Count, Field(ge=16, le=150)] = 38  # of triangles, from snout to tail
-    curvature: Positive = 20.0  # of the fins' cords, in 1 / body length
+    curvature: Strength = 20.0  # of the fins' cords, in 1 / body length
 
     def build(self) -> Body:
         return make_stingray(**self.model_dump(exclude={"shape"}))
@@ -102,8 +102,8 @@ class Cuttlefish(Section):
     """Swims mantle first along +x. Its regions are trunk, arms and fins."""
 
     shape: Literal["cuttlefish"] = "cuttlefish"
-    length: Positive = 0.8  # with the arms
-    curvature: Positive = 55.0  # of the fins' cords, in 1 / body length
+    length: Size = 0.8  # with the arms
+    curvature: Strength = 55.0  # of the fins' cords, in 1 / body length
     tip_firmness: Firmness = 0.3
 
     def build(self) -> Body:

@@ -17,6 +17,9 @@ from pydantic import (
 )
 
 MAX_ENTRIES = 10_000  # of a list of sections
+# About the range of the solver's float32. Within it, the products that make a model stay finite in float64.
+SMALLEST, LARGEST = 1e-38, 1e38
+_MOST_INDEX = 1e18  # NumPy reads some larger ones as unsigned, and they would wrap round to negative ones
 
 
 class Section(BaseModel):
@@ -40,6 +43,28 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
 Vector = tuple[Number, Number, Number]
 Colour = tuple[Fraction, Fraction, Fraction]
+Share = Annotated[Number, Field(gt=0, le=1)]
+Angle = Annotated[Number, Field(ge=0, le=180)]
+
+
+def _not_too_large(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise ValueError(f"{value:g} is too large for the solver: keep it within {LARGEST:g}")
+    return value
+
+
+def _not_too_small(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"{value:g} is too small for the solver: make it at least {SMALLEST:g}")
+    return value
+
+
+# What a body is made from. A time or a threshold needs no such bound, and a huge one is a way to say "never".
+Signed = Annotated[Number, AfterValidator(_not_too_large)]
+Amount = Annotated[NonNegative, AfterValidator(_not_too_large)]
+Strength = Annotated[Positive, AfterValidator(_not_too_large)]
+Size = Annotated[Strength, AfterValidator(_not_too_small)]  # a length, a mass or a rate, by which the model divides
+Point = tuple[Signed, Signed, Signed]
 
 
 def _not_too_many(entries: Any) -> Any:
@@ -79,6 +104,9 @@ def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
         bad = np.argwhere(array < 0 if whole else ~np.isfinite(array))
         if len(bad):
             raise ValueError(f"{wanted}, but entry {bad[0, 0]} is {array[bad[0, 0]].tolist()}")
+        most = _MOST_INDEX if whole else LARGEST
+        if len(bad := np.argwhere(np.abs(array.astype(float)) > most)):
+            raise ValueError(f"entry {bad[0, 0]} is {array[bad[0, 0]].tolist()}: keep every number within {most:g}")
         array = array.astype(dtype)
         array.flags.writeable = False
         return array

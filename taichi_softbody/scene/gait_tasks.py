@@ -4,13 +4,13 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from taichi_softbody.scene.fields import Count, Index, NonNegative, Number, Positive, Section
+from taichi_softbody.scene.fields import Amount, Angle, Count, Index, Number, Positive, Section, Strength
 
 
 class _GaitTask(Section):
     seconds: Positive = 10.0
-    scatter: NonNegative = 0.02  # it starts up to this far from its place along each axis; on ground, not upwards
-    turn: Annotated[Number, Field(ge=0, le=180)] = 1.0  # and turned by up to this many degrees about y
+    scatter: Amount = 0.02  # it starts up to this far from its place along each axis; on ground, not upwards
+    turn: Angle = 1.0  # and turned by up to this many degrees about y
 
 
 class TravelTask(_GaitTask):
@@ -22,7 +22,7 @@ class TargetsTask(_GaitTask):
     kind: Literal["targets"] = "targets"
     seconds: Positive = 60.0
     count: Annotated[Count, Field(le=1000)] = 5
-    spacing: tuple[Positive, Positive] = (2.0, 4.0)  # the least and most from one to the next, in any level direction
+    spacing: tuple[Strength, Strength] = (2.0, 4.0)  # the least and most from one to the next, in any level direction
     radius: Positive = 0.25  # within which its nose has to come
 
     @model_validator(mode="after")
@@ -45,7 +45,7 @@ class Style(Section):
 
 class StuntTask(_GaitTask):
     seconds: Positive = 5.0
-    scatter: NonNegative = 0.08  # enough that it cannot count on the phase of its stroke at the surface
+    scatter: Amount = 0.08  # enough that it cannot count on the phase of its stroke at the surface
     clearance: Positive = 0.1  # by which its lowest point has to leave the water
     style: Style = Style()
 

@@ -1,17 +1,22 @@
 """What a scene asks of a planar creature on the ground. Lengths are in body lengths."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from taichi_softbody.scene.fields import Count, NonNegative, Positive, Section
+from pydantic import Field
+
+from taichi_softbody.scene.fields import Amount, Count, NonNegative, Positive, Section
+
+Shoves = Annotated[Count, Field(le=10**7)]  # each environment plans them all at its reset
+Steps = Annotated[Count, Field(lt=2**63)]  # as many as NumPy can count
 
 
 class LandTask(Section):
     seconds: Positive = 10.0
-    scatter: NonNegative = 0.03  # it starts up to this far above the ground
-    shove: NonNegative = 0.0  # in body lengths per second, in a random direction
-    shoves: Count = 1  # one in each of this many equal parts of the episode, 10% to 40% of the way through it
+    scatter: Amount = 0.03  # it starts up to this far above the ground
+    shove: Amount = 0.0  # in body lengths per second, in a random direction
+    shoves: Shoves = 1  # one in each of this many equal parts of the episode, 10% to 40% of the way through it
     lean: NonNegative = 0.0  # the cost of each second spent on its side; upside down it is twice that
-    refresh: Count = 4  # with muscle groups: the control steps from one reading of the springs to the next
+    refresh: Steps = 4  # with muscle groups: the control steps from one reading of the springs to the next
 
 
 class WalkTask(LandTask):

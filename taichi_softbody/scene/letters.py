@@ -1,14 +1,15 @@
-"""Soft letters, polyline muscles, and what a scene asks of a solid body on the ground. See docs/letters.md."""
+"""The soft letters that a scene can name, and polyline muscles. docs/letters.md describes each key."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.letters import make_letter
-from taichi_softbody.scene.fields import Limited, NonNegative, Number, Points, Positive, Section
-from taichi_softbody.scene.signals import Part, Signal
+from taichi_softbody.scene.fields import Points, Section, Size
+from taichi_softbody.scene.letter_tasks import Force as Force
+from taichi_softbody.scene.letter_tasks import LetterTask as LetterTask
 
 MAX_SEGMENTS = 1000  # of one polyline
 
@@ -18,7 +19,7 @@ Group = Literal["longitudinal", "radial", "helical"]
 class Letter(Section):
     shape: Literal["letter"] = "letter"
     letter: Literal["H", "I", "F", "T", "O", "flat_I", "X"] = "I"
-    size: Positive = 1.0  # a factor on its lengths; at 1 an upright letter is 1 m tall
+    size: Size = 1.0  # a factor on its lengths; at 1 an upright letter is 1 m tall
     groups: tuple[Group, ...] | None = None  # the fibres that it keeps; by default, all that it has
 
     @model_validator(mode="after")
@@ -46,31 +47,3 @@ class PolylineFibre(Section):
         if len(short := np.flatnonzero(np.linalg.norm(np.diff(points, axis=0), axis=1) < 1e-9)):
             raise ValueError(f"segment {short[0]} has no length: move its two points apart")
         return points
-
-
-class Force(Section):
-    """A push or a pull, shared by mass over a part of the body."""
-
-    part: Part
-    force: Signal  # in N, in time from `start`
-    start: NonNegative = 0.0
-    seconds: Positive | None = None  # by default it lasts to the end
-
-
-class LetterTask(Section):
-    """It succeeds by meeting every demand that is given. Lengths are in body lengths and angles in degrees."""
-
-    kind: Literal["letter"] = "letter"
-    seconds: Positive = 3.0
-    scatter: NonNegative = 0.01  # it starts sliding at up to this many body lengths per second along x and z
-    forces: Annotated[tuple[Force, ...], Limited] = ()
-    volume: Positive = 0.15  # the most that its volume may ever change, as a share
-    tilt: Annotated[Number, Field(gt=0, le=180)] | None = None  # the most that it may lean at the end
-    follow: Signal | None = None  # where its centre of mass should be, in m from its start, seen from above
-    stray: Positive = 0.01  # the furthest that it may ever be from there
-    clear: Positive | None = None  # the height that its lowest point has to reach
-    turn: Positive | None = None  # about +y, either way, while it is off the ground
-    travel: Positive | None = None  # along +x
-    back: Positive | None = None  # and then along -x, from the furthest place
-    feet: Annotated[tuple[Part, ...], Limited] = ()
-    lift: Positive = 0.02  # the height that the lowest point of each foot has to reach

@@ -4,13 +4,13 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from taichi_softbody.scene.fields import NonNegative, Number, Positive, Section
+from taichi_softbody.scene.fields import Amount, Number, Section, Size, Strength
 
 
 class _Elastic(Section):
     """Young's modulus and Poisson's ratio are turned into the stiffnesses, which alone are dumped."""
 
-    youngs_modulus: Positive | None = Field(default=None, exclude=True)  # in Pa
+    youngs_modulus: Strength | None = Field(default=None, exclude=True)  # in Pa
     poissons_ratio: Number | None = Field(default=None, exclude=True)
 
     @field_validator("poissons_ratio")
@@ -38,18 +38,18 @@ class _Elastic(Section):
 
 
 class Material(_Elastic):
-    density: Positive = 1000.0
-    stiffness: Positive = 1.0e5  # k_p of the corotational energy, in Pa
-    volume_stiffness: NonNegative = 4.0e4  # k_v of the volume energy, in Pa
-    damping: NonNegative = 0.0  # Rayleigh's factor on the tets' stiffness, in s
-    mass_damping: NonNegative = 0.0  # and on their mass, in 1/s
+    density: Size = 1000.0
+    stiffness: Strength = 1.0e5  # k_p of the corotational energy, in Pa
+    volume_stiffness: Amount = 4.0e4  # k_v of the volume energy, in Pa
+    damping: Amount = 0.0  # Rayleigh's factor on the tets' stiffness, in s
+    mass_damping: Amount = 0.0  # and on their mass, in 1/s
 
 
 class RegionMaterial(_Elastic):
     """What is left out stays as in the creature's material."""
 
-    density: Positive | None = None
-    stiffness: Positive | None = None
-    volume_stiffness: NonNegative | None = None
-    damping: NonNegative | None = None
-    mass_damping: NonNegative | None = None
+    density: Size | None = None
+    stiffness: Strength | None = None
+    volume_stiffness: Amount | None = None
+    damping: Amount | None = None
+    mass_damping: Amount | None = None

@@ -13,14 +13,14 @@ from pydantic import ValidationInfo, model_validator
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody.geometry.body import Body
-from taichi_softbody.scene.fields import Points, Positive, Section, Tets, Triangles, Vector
+from taichi_softbody.scene.cells import SIZES, check_hinges, check_tets, check_triangles
+from taichi_softbody.scene.fields import Points, Positive, Section, Size, Tets, Triangles, Vector
 from taichi_softbody.scene.paths import locate
 
 if TYPE_CHECKING:  # the readers are imported on first use, so that other scenes start sooner
     from taichi_softbody.meshes import Mesh
 
 LARGEST_LIKELY = 15.0  # m; a mesh that is larger with no scale is probably in millimetres
-SIZES = (1e-4, 1e5)  # m
 
 Up = Literal["x", "y", "z", "-x", "-y", "-z"]
 _TO_Y_UP = {"x": (0, 0, 90), "y": (0, 0, 0), "z": (-90, 0, 0), "-x": (0, 0, -90), "-y": (180, 0, 0), "-z": (90, 0, 0)}
@@ -36,6 +36,11 @@ class MeshShelf:
     _meshes: dict[Path, Mesh] = field(default_factory=dict)
     _said: set[str] = field(default_factory=set)
     _elements: int = 0
+
+    @classmethod
+    def of(cls, info: ValidationInfo) -> MeshShelf:
+        """A scene built in Python has none, and its files are relative to the working directory."""
+        return info.context if isinstance(info.context, cls) else cls()
 
     def read(self, file: Path) -> Mesh:
         from taichi_softbody.meshes import read_mesh
@@ -71,6 +76,10 @@ class HeldMesh(Section):
         used = np.unique(np.concatenate([self.tets.ravel(), self.triangles.ravel()]))
         if not len(used) or not np.array_equal(used, np.arange(len(self.vertices))):
             raise ValueError("its elements do not match its vertices: remove it, so that the file is read again")
+        if len(self.tets):
+            check_tets(self.tets, self.vertices)
+        if len(self.triangles):
+            check_triangles(self.triangles, self.vertices)
         return self
 
 
@@ -112,7 +121,7 @@ class MeshFile(Section):
         if self.mesh is not None and self.mesh.recipe == recipe:
             self._check_size(self.mesh.vertices)
             return self
-        shelf = info.context if isinstance(info.context, MeshShelf) else MeshShelf()
+        shelf = MeshShelf.of(info)
         mesh = shelf.read(self.file)
         if (size := self._check_size(mesh.vertices)) > LARGEST_LIKELY and "scale" not in self.model_fields_set:
             shelf.say(mesh, f"is {size:.4g} m across: if it was drawn in millimetres, set its scale to 0.001")
@@ -129,7 +138,7 @@ class MeshBody(MeshFile):
 
     rotation: Vector = (0.0, 0.0, 0.0)  # that makes it face +x, after `up`; cords are given in the frame this leaves
     fill_size: Positive | None = None  # of the tets' edges, in m
-    thickness: Positive | None = None  # in m
+    thickness: Size | None = None  # in m
 
     def _use(self) -> str:
         if self.thickness and self.fill_size:
@@ -140,6 +149,7 @@ class MeshBody(MeshFile):
         from taichi_softbody.meshes import fill
 
         if self.thickness:
+            check_hinges(mesh.faces)
             return mesh.surface()
         return mesh if mesh.is_solid and not self.fill_size else fill(mesh.surface(), self.fill_size, scale=self.scale)
 

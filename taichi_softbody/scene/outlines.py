@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.inflation import make_cushion, make_sheet
 from taichi_softbody.geometry.outline import crossings, signed_area, triangulate, whole_outline
-from taichi_softbody.scene.fields import Count, Curve, NonNegative, Positive, Section
+from taichi_softbody.scene.cells import SIZES
+from taichi_softbody.scene.fields import Amount, Count, Curve, Section, Strength
 
 MAX_POINTS = 500
-_SIZES = (1e-4, 1e5)  # m
 _SLIMMEST = 1e-3  # area, in square body lengths
 
 
@@ -23,8 +23,8 @@ def check_outline(points: np.ndarray, mirror: bool) -> None:
     if len(polygon) < 3:
         raise ValueError("the outline encloses nothing: give it more points")
     length = np.ptp(polygon, axis=0).max()
-    if not _SIZES[0] <= length <= _SIZES[1]:
-        raise ValueError(f"the outline is {length:.3g} m across: keep it within {_SIZES[0]:g} to {_SIZES[1]:g}")
+    if not SIZES[0] <= length <= SIZES[1]:
+        raise ValueError(f"the outline is {length:.3g} m across: keep it within {SIZES[0]:g} to {SIZES[1]:g}")
     if len(places := crossings(polygon)):
         x, z = places[0].round(3) + 0
         astride = mirror and points[:, 1].min() < 0 < points[:, 1].max()
@@ -39,9 +39,9 @@ class Outline(Section):
     points: Curve  # corners as [x, z], in order either way round
     mirror: bool = False  # the points are one side, and their reflection in z = 0 is the other
     cells: Annotated[Count, Field(ge=4, le=100)] = 16  # triangles' edges in a body length
-    thickness: Positive = 0.02  # of the sheet, or of the solid's rim, in m
-    inflate: NonNegative = 0.0  # above 0, it is a solid, this much thicker where it is widest, in m
-    bending_factor: Positive = 1.0  # on a sheet's rigidity
+    thickness: Strength = 0.02  # of the sheet, or of the solid's rim, in m
+    inflate: Amount = 0.0  # above 0, it is a solid, this much thicker where it is widest, in m
+    bending_factor: Strength = 1.0  # on a sheet's rigidity
 
     @model_validator(mode="after")
     def _encloses_a_region(self) -> Self:

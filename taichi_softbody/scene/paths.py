@@ -19,6 +19,8 @@ def is_mesh_file(path: Path) -> bool:
 
 def locate(written: Path, folder: Path) -> Path:
     """If nothing has that exact name, it is read as Windows or macOS would: with backslashes, and in any case."""
+    if "\0" in str(written):  # no file has that name, and whoever opens it says so
+        return folder / written
     exact = folder / os.path.expanduser(written)
     if os.path.exists(exact):
         return exact

@@ -1,7 +1,7 @@
 """The shapes of planar bodies, which lie and move in z = 0."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -10,17 +10,17 @@ from taichi_softbody.geometry.biped import make_biped
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.planar import in_space, nearest_centres, planar_body
 from taichi_softbody.geometry.springs import PASSIVE, make_springs
-from taichi_softbody.geometry.topology import area_vectors
-from taichi_softbody.scene.cells import Thickness, check_indices, check_not_flat, fitting_thickness, one_for_all
+from taichi_softbody.scene.cells import Thickness, all_invertible, check_triangles, fitting_thickness, one_for_all
 from taichi_softbody.scene.fields import (
+    Amount,
     EdgePairs,
     Index,
-    NonNegative,
     Number,
     Pairs,
     PlanePoints,
-    Positive,
     Section,
+    Size,
+    Strength,
     Triangles,
 )
 from taichi_softbody.scene.mesh_files import MeshShelf
@@ -46,9 +46,7 @@ class Planar(Section):
     @classmethod
     def _have_area(cls, triangles: np.ndarray, info: ValidationInfo) -> np.ndarray:
         if len(triangles) and "vertices" in info.data:
-            vertices = in_space(info.data["vertices"])
-            check_indices(triangles, vertices, "triangle")
-            check_not_flat(vertices[triangles], np.abs(area_vectors(vertices, triangles)[:, 2]), "triangle", "area")
+            check_triangles(triangles, in_space(info.data["vertices"]))
         return triangles
 
     _one_for_all = field_validator("thickness", mode="before")(one_for_all)
@@ -59,7 +57,7 @@ class Planar(Section):
         if len(self.vertices) < 2 or not np.ptp(self.vertices, axis=0).any():
             raise ValueError("has no size: give two or more vertices that are apart")
         rest = self.rest_edges
-        if rest is not None and (len(rest) != len(self.triangles) or not np.linalg.det(rest.reshape(-1, 2, 2)).all()):
+        if rest is not None and (len(rest) != len(self.triangles) or not all_invertible(rest.reshape(-1, 2, 2))):
             raise ValueError("rest_edges should have a row for each triangle, of two edges that are not in line")
         ends = [vertex for vertex in (self.centre, self.forward) if vertex is not None]
         if len(ends) == 1:
@@ -82,8 +80,8 @@ class Biped(Section):
     """A trunk with a head and a tail, on two legs. It stands on y = 0."""
 
     shape: Literal["biped"] = "biped"
-    length: Positive = 1.0
-    strength: Positive = 1.0  # a factor on its muscles' stiffness
+    length: Size = 1.0
+    strength: Strength = 1.0  # a factor on its muscles' stiffness
 
     def build(self) -> Body:
         return make_biped(self.length, self.strength)
@@ -112,10 +110,10 @@ class PlanarMesh(Section):
     shape: Literal["planar_mesh"] = "planar_mesh"
     file: Path  # relative to the scene file
     groups: Path | None = None  # an OBJ whose vertices are the centres of muscle groups; without, the body is passive
-    scale: Positive = 1.0  # metres per unit of the files
-    mass: Positive = 10.0  # in kg, shared out by the length of each vertex's shortest spring
-    stiffness: Positive = 2000.0  # of each spring, in N/m
-    damping: NonNegative = 5.0  # in N s/m
+    scale: Size = 1.0  # metres per unit of the files
+    mass: Size = 10.0  # in kg, shared out by the length of each vertex's shortest spring
+    stiffness: Strength = 2000.0  # of each spring, in N/m
+    damping: Amount = 5.0  # in N s/m
     reach: BelowOne = 0.2  # the share of its length by which a muscle can shorten or lengthen
     mesh: HeldFlatMesh | None = None
 
@@ -126,15 +124,14 @@ class PlanarMesh(Section):
             return self
         from taichi_softbody.meshes.planar import read_centres, read_flat_mesh
 
-        shelf = info.context if isinstance(info.context, MeshShelf) else MeshShelf()
+        shelf = MeshShelf.of(info)
         vertices, triangles, edges, view = read_flat_mesh(locate(self.file, shelf.folder))
         shelf.count(len(edges))
         centres = read_centres(locate(self.groups, shelf.folder), view) if self.groups else np.zeros((0, 2))
         if len(centres) > MOST_GROUPS:
             raise ValueError(f"{self.groups} has {len(centres):,} vertices: use at most {MOST_GROUPS:,} muscle groups")
-        if len(centres) and len(
-            idle := np.setdiff1d(np.arange(len(centres)), nearest_centres(vertices, edges, centres))
-        ):
+        owners = nearest_centres(vertices, edges, centres) if len(centres) else []
+        if len(idle := np.setdiff1d(np.arange(len(centres)), owners)):
             raise ValueError(
                 f"vertex {idle[0] + 1} of {self.groups} is the nearest centre of no spring: "
                 "move it onto the body or delete it, and export both files with the same axes"
@@ -171,4 +168,4 @@ class PlanarMesh(Section):
         )
 
 
-PlanarShape = Planar | Biped | PlanarMesh
+PlanarShape: TypeAlias = Planar | Biped | PlanarMesh

@@ -3,6 +3,7 @@
 SI units, y up, angles in degrees. docs/scenes.md describes each key.
 """
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -11,6 +12,7 @@ from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_valid
 
 from taichi_softbody.geometry.body import FibreKind
 from taichi_softbody.scene.fields import (
+    Amount,
     Colour,
     Count,
     Curve,
@@ -20,17 +22,22 @@ from taichi_softbody.scene.fields import (
     NonNegative,
     Number,
     Numbers,
+    Point,
     Points,
     Positive,
     Section,
+    Share,
+    Signed,
+    Size,
     Spline,
+    Strength,
     Vector,
 )
 from taichi_softbody.scene.goals import Qpcc
 from taichi_softbody.scene.ground import Ground
 from taichi_softbody.scene.letters import PolylineFibre
 from taichi_softbody.scene.materials import Material, RegionMaterial
-from taichi_softbody.scene.shapes import BodyShape, ObstacleShape, Placed
+from taichi_softbody.scene.shapes import MAX_BOX_CELLS, BodyShape, Box, ObstacleShape, Placed
 from taichi_softbody.scene.source import Source
 from taichi_softbody.scene.springs import Springs
 from taichi_softbody.scene.tasks import Task
@@ -38,6 +45,7 @@ from taichi_softbody.scene.tasks import Task
 FORMAT = 1
 MAX_ACTUATORS = 1_000_000
 MAX_REPEATS = 100_000
+MAX_PROP_CELLS = 10 * MAX_BOX_CELLS
 
 Repeats = Annotated[Count, Field(le=MAX_REPEATS)]
 SolverMethod = Literal["cholesky", "cg", "jacobi"]
@@ -52,7 +60,7 @@ class Cord(Section):
     points: Spline  # proximal end first
     radius: tuple[Positive, Positive]  # reach at the two ends
     fibres: FibreKind = "longitudinal"
-    curvature: Number | None = None  # of bending fibres when fully excited, in 1/m; positive towards the shell's front
+    curvature: Signed | None = None  # of bending fibres when fully excited, in 1/m; positive towards the shell's front
 
     @model_validator(mode="after")
     def _bends_one_way(self) -> Self:
@@ -87,8 +95,8 @@ class Fibres(Section):
 
 class Muscles(Section):
     law: Literal["tension", "length"] = "tension"
-    stiffness: Positive = 5.0e5  # k_m, in Pa
-    strength: dict[str, NonNegative] = Field(default_factory=dict)  # factors on the stiffness, by cord name or group
+    stiffness: Strength = 5.0e5  # k_m, in Pa
+    strength: dict[str, Amount] = Field(default_factory=dict)  # factors on the stiffness, by cord name or group
     falloff: NonNegative = 1.0  # an element at the edge of a cord's reach gets exp(-falloff) of its excitation
     cords: Annotated[tuple[Cord, ...], Limited] = ()  # after those that the body's generator gives
     fibres: Fibres | None = None
@@ -97,14 +105,13 @@ class Muscles(Section):
 
 
 class Creature(Placed):
+    position: Point = (0.0, 0.0, 0.0)
     body: BodyShape
     material: Material = Material()
     regions: dict[str, RegionMaterial] = Field(default_factory=dict)
     muscles: Muscles = Muscles()
     springs: Annotated[tuple[Springs, ...], Limited] = ()  # after those that the body's generator gives
-    elastic: bool | None = (
-        None  # whether the material holds the body, or only its springs; by default, as its shape says
-    )
+    elastic: bool | None = None  # whether its material holds it, or only its springs; by default, as its shape says
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     pinned: Indices | None = None  # vertices that never move
     colour: Colour = (0.85, 0.5, 0.38)
@@ -115,6 +122,7 @@ class Creature(Placed):
 class Prop(Placed):
     """A free, passive soft body that the creature can touch."""
 
+    position: Point = (0.0, 0.0, 0.0)
     body: BodyShape
     material: Material = Material()
     friction: NonNegative = 0.5  # Coulomb coefficient against the creature; between two props, the mean of theirs
@@ -153,12 +161,10 @@ class Modulation(Section):
 
 class Nerves(Section):
     model: Literal[ExcitationModel, MotorModel] = "ap"
-    step: Annotated[Number, Field(gt=0, le=1)] = 0.3  # incremental: the most change per control step, in rest lengths
+    step: Share = 0.3  # incremental: the most change per control step, in rest lengths
     modulation: Modulation = Modulation()
     smoothing: NonNegative = 0.0  # the time constant, in s, with which the shifts follow the actions
-    rhythms: dict[str, Rhythm] = Field(
-        default_factory=dict
-    )  # by cord name or group; a cord with neither has no central pattern
+    rhythms: dict[str, Rhythm] = Field(default_factory=dict)  # by cord name or group; other cords have no pattern
 
 
 class Water(Section):
@@ -202,11 +208,11 @@ class Medium(Section):
 
 class Solver(Section):
     method: SolverMethod = "cholesky"
-    control_rate: Positive = 30.0  # control steps per second
+    control_rate: Size = 30.0  # control steps per second
     substeps: Repeats = 8  # implicit Euler steps per control step
     iterations: Repeats = 4  # local-global iterations per implicit Euler step
     inner_iterations: Repeats = 12  # of CG or Jacobi, per global solve
-    damping: Annotated[Number, Field(gt=0, le=1)] = 0.9999  # scales velocities after each implicit Euler step
+    damping: Share = 0.9999  # scales velocities after each implicit Euler step
     exact_turns: bool = False  # solve apart for each body's turn as a whole, which a stiff or small one needs
     contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
 
@@ -255,3 +261,10 @@ class Scene(Section):
     camera: Camera = Camera()
 
     _source: Source | None = PrivateAttr(None)  # the file, for errors found after loading
+
+    @field_validator("props")
+    @classmethod
+    def _fit_in_memory(cls, props: tuple[Prop, ...]) -> tuple[Prop, ...]:
+        if (cells := sum(math.prod(prop.body.cells) for prop in props if isinstance(prop.body, Box))) > MAX_PROP_CELLS:
+            raise ValueError(f"their boxes have {cells:,} cells: use at most {MAX_PROP_CELLS:,} in all")
+        return props

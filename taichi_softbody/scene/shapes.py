@@ -9,21 +9,32 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
 from taichi_softbody.geometry.primitives import make_ball, make_box, make_floor, make_pillar
-from taichi_softbody.geometry.topology import area_vectors, orient_tets, orient_triangles, tet_faces, tet_volumes
+from taichi_softbody.geometry.topology import orient_tets, orient_triangles, tet_faces
 from taichi_softbody.geometry.valley import make_valley
 from taichi_softbody.scene.animals import Animal
 from taichi_softbody.scene.animals import Octopus as Octopus
-from taichi_softbody.scene.cells import Thickness, check_indices, check_not_flat, fitting_thickness, one_for_all
+from taichi_softbody.scene.cells import (
+    FLAT,
+    Thickness,
+    check_hinges,
+    check_indices,
+    check_tets,
+    check_triangles,
+    fitting_thickness,
+    one_for_all,
+)
 from taichi_softbody.scene.fields import (
     Colour,
     Count,
     Indices,
     NonNegative,
-    Number,
     Points,
     Positive,
     Section,
+    Share,
+    Size,
     Spline,
+    Strength,
     Tets,
     Triangles,
     Vector,
@@ -45,7 +56,7 @@ def _check_anchors(anchors: np.ndarray | None, info: ValidationInfo) -> np.ndarr
 
 class Box(Section):
     shape: Literal["box"] = "box"
-    size: tuple[Positive, Positive, Positive] = (0.2, 0.2, 0.2)
+    size: tuple[Size, Size, Size] = (0.2, 0.2, 0.2)
     cells: tuple[Count, Count, Count] = (4, 4, 4)
 
     @field_validator("cells")
@@ -55,13 +66,20 @@ class Box(Section):
             raise ValueError(f"makes {math.prod(cells):,} cells: use at most {MAX_BOX_CELLS:,} in all")
         return cells
 
+    @model_validator(mode="after")
+    def _not_flat(self) -> Self:
+        sides = np.divide(self.size, self.cells)
+        if sides.min() <= FLAT * sides.max():
+            raise ValueError(f"its cells are {sides.max():g} m long and only {sides.min():g} m thick: check the size")
+        return self
+
     def build(self) -> Body:
         return make_box(self.size, self.cells)
 
 
 class Ball(Section):
     shape: Literal["ball"] = "ball"
-    radius: Positive = 0.1
+    radius: Size = 0.1
     points: Annotated[Count, Field(ge=12, le=2000)] = 64  # on its surface
 
     def build(self) -> Body:
@@ -78,10 +96,8 @@ class TetMesh(Section):
     @classmethod
     def _is_solid(cls, tets: np.ndarray, info: ValidationInfo) -> np.ndarray:
         if (vertices := info.data.get("vertices")) is not None:
-            check_indices(tets, vertices, "tet")
-            check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
-            unused = np.setdiff1d(np.arange(len(vertices)), tets)
-            if len(unused):
+            check_tets(tets, vertices)
+            if len(unused := np.setdiff1d(np.arange(len(vertices)), tets)):
                 raise ValueError(f"vertex {unused[0]} is in no tet, so it has no mass: remove it from vertices")
         return tets
 
@@ -99,15 +115,14 @@ class Shell(Section):
     tets: Tets | None = None  # wound either way
     triangles: Triangles  # the front of a sheet is the side from which its first triangle runs anticlockwise
     thickness: Thickness
-    bending_factor: Positive = 1.0  # on the rigidity of a plate of that thickness
+    bending_factor: Strength = 1.0  # on the rigidity of a plate of that thickness
     anchors: Indices | None = None
 
     @field_validator("tets")
     @classmethod
     def _is_solid(cls, tets: np.ndarray | None, info: ValidationInfo) -> np.ndarray | None:
         if tets is not None and (vertices := info.data.get("vertices")) is not None:
-            check_indices(tets, vertices, "tet")
-            check_not_flat(vertices[tets], np.abs(tet_volumes(vertices, tets)), "tet", "volume")
+            check_tets(tets, vertices)
         return tets
 
     @field_validator("triangles")
@@ -116,9 +131,8 @@ class Shell(Section):
         if not {"vertices", "tets"} <= info.data.keys():
             return triangles
         vertices, tets = info.data["vertices"], info.data["tets"]
-        check_indices(triangles, vertices, "triangle")
-        areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
-        check_not_flat(vertices[triangles], areas, "triangle", "area")
+        check_triangles(triangles, vertices)
+        check_hinges(triangles)
         faces = triangles if tets is None else np.vstack([tet_faces(tets), triangles])
         firsts = np.unique(np.sort(faces), axis=0, return_index=True)[1] - (len(faces) - len(triangles))
         if len(repeated := np.setdiff1d(np.arange(len(triangles)), firsts)):
@@ -149,7 +163,7 @@ class Placed(Section):
     rotation: Vector = (0.0, 0.0, 0.0)  # degrees about the fixed x, y and z axes, in that order
 
 
-Opacity = Annotated[Number, Field(gt=0, le=1)]
+Opacity = Share
 
 
 class Obstacle(Placed):
@@ -234,8 +248,7 @@ class TriangleMesh(Obstacle):
     @classmethod
     def _is_surface(cls, faces: np.ndarray, info: ValidationInfo) -> np.ndarray:
         if (vertices := info.data.get("vertices")) is not None:
-            check_indices(faces, vertices, "triangle")
-            check_not_flat(vertices[faces], np.linalg.norm(area_vectors(vertices, faces), axis=1), "triangle", "area")
+            check_triangles(faces, vertices)
         return faces
 
     def build(self) -> Surface:

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from taichi_softbody.scene.fields import Limited, NonNegative, Number, Positive, Section, Vector
 
@@ -17,7 +17,7 @@ class Signal(Section):
     value: Vector = ZERO
     per_second: Vector = ZERO
     amplitude: Vector = ZERO
-    period: Positive = 1.0  # of the sine, in s
+    period: Annotated[Positive, Field(ge=1e-300)] = 1.0  # of the sine, in s; any shorter, and its phase overflows
     keys: Annotated[tuple[tuple[NonNegative, Number, Number, Number], ...], Limited] = ()  # rows of time, x, y, z
     repeat: bool = False  # the keys start again, from where they ended
     delay: NonNegative = 0.0

@@ -1,5 +1,6 @@
 """Where each value of a scene was written."""
 
+import re
 import reprlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +9,9 @@ from typing import NamedTuple
 from taichi_softbody.errors import InputError
 
 Keys = tuple[str | int, ...]
+
+_UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_ENDLESS_WORD = re.compile(r"\S{400,}")
 
 
 class Place(NamedTuple):
@@ -36,7 +40,13 @@ class Source:
 
 
 def located_error(path: Path, line: int, keys: Keys, message: str) -> InputError:
-    return InputError(f"{path}, line {line}: {keyed(keys, message)}")
+    return InputError(f"{path}, line {line}: {keyed(keys, _one_short_line(message))}")
+
+
+def _one_short_line(message: str) -> str:
+    """It may quote the file, where "C:\\new" in double quotes holds a line break."""
+    message = _UNSEEN.sub(lambda found: repr(found[0])[1:-1], message)
+    return _ENDLESS_WORD.sub(lambda found: f"{found[0][:200]}...{found[0][-80:]}", message)
 
 
 def keyed(keys: Keys, message: str) -> str:

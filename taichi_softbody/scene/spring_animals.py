@@ -4,12 +4,12 @@ from typing import Literal, TypeAlias
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.spring_animals import make_dolphin, make_ray, make_shark, make_snake
-from taichi_softbody.scene.fields import Positive, Section
+from taichi_softbody.scene.fields import Section, Size, Strength
 
 
 class _SpringAnimal(Section):
-    length: Positive = 1.0
-    strength: Positive = 1.0  # a factor on the stiffness of every spring
+    length: Size = 1.0
+    strength: Strength = 1.0  # a factor on the stiffness of every spring
 
 
 class Snake(_SpringAnimal):
@@ -37,7 +37,7 @@ class Ray(_SpringAnimal):
 
 class Dolphin(_SpringAnimal):
     shape: Literal["dolphin"] = "dolphin"
-    length: Positive = 1.6
+    length: Size = 1.6
 
     def build(self) -> Body:
         return make_dolphin(self.length, self.strength)

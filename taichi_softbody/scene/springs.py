@@ -5,21 +5,21 @@ from typing import Self
 from pydantic import model_validator
 
 from taichi_softbody.geometry.springs import SpringLaw
-from taichi_softbody.scene.fields import Indices, NonNegative, Numbers, Pairs, Positive, Section
+from taichi_softbody.scene.fields import Amount, Indices, Numbers, Pairs, Section, Strength
 
 MOST_ACTUATORS = 100_000
 
 
 class Springs(Section):
     ends: Pairs
-    stiffness: Positive  # in N/m, or under the strain law in J
-    damping: NonNegative = 0.0  # in N s/m
+    stiffness: Strength  # in N/m, or under the strain law in J
+    damping: Amount = 0.0  # in N s/m
     law: SpringLaw = "hooke"
     lengths: Numbers | None = None  # by default, the distances at rest
     # These make them muscles. Springs with the same number contract together, and numbers run across a scene's lists.
     actuators: Indices | None = None
-    relaxed: Positive = 1.0  # the rest length at level 0, over its length
-    contracted: Positive = 0.5  # and at level 1
+    relaxed: Strength = 1.0  # the rest length at level 0, over its length
+    contracted: Strength = 0.5  # and at level 1
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

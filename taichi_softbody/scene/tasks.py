@@ -4,12 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from taichi_softbody.scene.fields import Index, NonNegative, Number, Positive, Section, Spline
+from taichi_softbody.scene.fields import Amount, Angle, Index, NonNegative, Number, Positive, Section, Spline
 from taichi_softbody.scene.gait_tasks import GaitTask
 from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
-from taichi_softbody.scene.letters import LetterTask
-
-Angle = Annotated[Number, Field(ge=0, le=180)]
+from taichi_softbody.scene.letter_tasks import LetterTask
 
 LOOKAHEAD = 1.0  # body lengths along a path, to the point aimed at
 
@@ -32,7 +30,7 @@ class Reward(Section):
 class TaskSection(Section):
     seconds: Positive = 10.0
     averaging: Annotated[Number, Field(gt=0, le=60)] = 1.0  # the reward's velocity is the mean over this many seconds
-    shove: NonNegative = 0.0  # one shove, in a random direction, between 10% and 40% of the way through
+    shove: Amount = 0.0  # one shove, in a random direction, between 10% and 40% of the way through
     reward: Reward = Reward()
 
 
@@ -83,7 +81,7 @@ class GraspTask(TaskSection):
     speed: Positive = 0.4
     prop: Index = 0  # the ball
     region: str = "arms"  # the part of the body that has to hold it
-    scatter: NonNegative = 0.1  # body lengths from its place in the scene, within which the ball starts
+    scatter: Amount = 0.1  # body lengths from its place in the scene, within which the ball starts
     distance: Positive = 1.0  # body lengths that it has to be carried, in one hold
     reward: GraspReward = GraspReward()
 

@@ -36,13 +36,13 @@ def read_text(path: Path, most_bytes: int | None = None) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")  # DOS ends a file with that
     if found := _CONTROL_CHARACTER.search(text):
         message = f"has the control character {found[0]!r}: remove it, or check that this is a YAML text file"
-        raise located_error(path, _line(text, found), (), message)
+        raise located_error(path, line_of(text, found), (), message)
     if found := _NOT_UTF8.search(text):
         message = "%s, line %d: is not UTF-8, so it is read as Windows-1252: if that is wrong, save it as UTF-8"
-        _log.warning(message, path, _line(text, found))
+        _log.warning(message, path, line_of(text, found))
         text = text.translate(_WINDOWS)
     return _NO_BREAK_SPACES.sub(lambda run: " " * len(run[0]), text) if "\xa0" in text else text
 
 
-def _line(text: str, found: re.Match[str]) -> int:
+def line_of(text: str, found: re.Match[str]) -> int:
     return text.count("\n", 0, found.start()) + 1

@@ -14,13 +14,11 @@ import yaml
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene.source import Keys, Place, Source, located_error
 from taichi_softbody.scene.text_file import MAX_BYTES as MAX_BYTES
-from taichi_softbody.scene.text_file import read_text
+from taichi_softbody.scene.text_file import line_of, read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 300_000  # with aliases expanded; a mesh of 40,000 tets fits
-MAX_KEYS = (
-    30_000  # likewise, with one more for each section; each is checked by code, which costs far more than a number does
-)
+MAX_KEYS = 30_000  # likewise, with one more for each section; checking one costs far more than a number does
 _CHARACTERS_PER_VALUE = 64  # long text counts as several values
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -36,6 +34,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _PREFIXED_INTEGER = re.compile(r"0o[0-7]{1,30}|0x[0-9a-fA-F]{1,30}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
+_ESCAPED_TAG = re.compile(r"%[c-fC-F][0-9a-fA-F]%")
 
 
 def read_yaml(path: Path) -> tuple[Any, Source]:
@@ -45,6 +44,10 @@ def read_yaml(path: Path) -> tuple[Any, Source]:
         value, place = _Builder(path, yaml.parse(text, Loader=_PARSER)).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(path, text, error) from None
+    except UnicodeDecodeError:  # libyaml passes on whatever bytes a tag's escapes spell
+        found = _ESCAPED_TAG.search(text)
+        line = line_of(text, found) if found else 1
+        raise located_error(path, line, (), "a tag is not supported: remove it and write plain values") from None
     return value, Source(path, place)
 
 
