@@ -10,6 +10,8 @@ import numpy as np
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import DivergenceWarning, Simulation
 
+ENDLESS = 2**63 - 1024  # steps: the most that NumPy counts, as a float can hold it
+
 
 class Transition(NamedTuple):
     reward: np.ndarray
@@ -29,7 +31,7 @@ class EpisodeBatch(ABC):
         self.settings: Any = scene.task
         self.nerves = simulation.make_nerves()
         self.rngs = [np.random.default_rng() for _ in range(count)]
-        self.limit = max(2, round(scene.task.seconds / simulation.dt))
+        self.limit = max(2, round(min(scene.task.seconds / simulation.dt, ENDLESS)))
         self.steps = np.zeros(count, int)  # since each one's reset
         self.ordered = np.full((count, 3), np.nan)  # where finite, a target velocity in place of the task's
         self.simulation_seconds = 0.0

@@ -28,6 +28,7 @@ POOL_SIZE = 256
 POOL_SHARE = 0.75  # of episodes start from the pool
 SAVES_PER_EPISODE = 2.0  # on average, in one that runs its whole time
 SHOVED_SHARE = 0.3  # of episodes get a shove, if the task has none of its own
+MOST_AVERAGED = 10_000_000
 HARDEST_SHOVE = 2.5  # body lengths per second
 
 
@@ -48,7 +49,10 @@ class Episodes(EpisodeBatch):
             raise scene_error(scene, ("creature", "muscles"), "a task needs a creature with nerves: add some cords")
         self.senses = Senses(model)
         self.task: Task = TASKS[self.settings.kind](model, count, self.settings)
-        self._recent = np.zeros((count, max(1, round(self.settings.averaging / simulation.dt)), 3))  # oldest first
+        if (recent := max(1, round(self.settings.averaging / simulation.dt))) > MOST_AVERAGED:
+            message = f"spans over {MOST_AVERAGED:,} control steps: shorten it, or lower solver.control_rate"
+            raise scene_error(scene, ("task", "averaging"), message)
+        self._recent = np.zeros((count, recent, 3))  # oldest first
         self._late_travel, self._late_progress = np.zeros((count, 3)), np.zeros(count)
         self._shoves, self._shove_steps = np.zeros((count, 3)), np.zeros(count, int)
         self._pool: list[_Moment] = []

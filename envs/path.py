@@ -7,11 +7,13 @@ from taichi_softbody.envs.task import Outcome, Progress, Task, random_direction,
 from taichi_softbody.geometry.splines import arc_lengths, sample_spline
 from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model, facing
+from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.tasks import LOOKAHEAD as LOOKAHEAD
 from taichi_softbody.scene.tasks import PathTask
 
 # In body lengths.
 SPACING = 0.02  # of the points that stand for the path
+LONGEST = 200_000
 START_SCATTER = 0.2
 START_TILT = 25.0  # degrees
 START_TRIES = 20
@@ -22,6 +24,9 @@ class FollowPath(Task):
         super().__init__(model, num_envs)
         self.settings = settings
         length = arc_lengths(sample_spline(settings.path, 1000))[-1]
+        if length > LONGEST * self.length:
+            message = f"is {length / self.length:.3g} body lengths long: keep it within {LONGEST:,}"
+            raise scene_error(model.scene, ("task", "path"), message)
         points = sample_spline(settings.path, 2 + int(length / (SPACING * self.length)))
         self.last, self.ahead = len(points) - 1, round(settings.lookahead / SPACING)
         run_out = points[-1] + np.outer(np.arange(1, self.ahead + 1), points[-1] - points[-2])

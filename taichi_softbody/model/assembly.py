@@ -1,8 +1,8 @@
 """The creature and the scene's props as one system of vertices and elements, which is what the solver steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, combinations, pairwise
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -90,12 +90,19 @@ def assemble(creature: Model) -> Assembly:
 def _check_apart(bodies: tuple[Model, ...]) -> None:
     creature, skins = bodies[0], [body.vertices[body.surface] for body in bodies]
     others = [("an obstacle", creature.obstacle_vertices[creature.obstacle_faces], k) for k in range(1, len(bodies))]
-    for first, second in combinations(range(len(bodies)), 2):
-        others.append((f"prop {first - 1}" if first else "the creature", skins[first], second))
-    for name, skin, index in others:
+    pairs = ((f"prop {k - 1}" if k else "the creature", skins[k], other) for k, other in _near_pairs(bodies))
+    for name, skin, index in chain(others, pairs):
         if len(crossing_pairs(skins[index], skin)):
             message = f"it starts touching or crossing {name}: change the position of one of them"
             raise scene_error(creature.scene, ("props", index - 1), message)
+
+
+def _near_pairs(bodies: tuple[Model, ...]) -> Iterator[tuple[int, int]]:
+    """Those whose bounding boxes meet."""
+    low, high = (np.array([end(body.vertices, axis=0) for body in bodies]) for end in (np.min, np.max))
+    for first in range(len(bodies)):
+        meet = ((low <= high[first]) & (high >= low[first])).all(axis=1)
+        yield from ((first, second) for second in np.flatnonzero(meet).tolist() if second > first)
 
 
 def _joined(sets: Sequence[ElementSet], num_actuators: int) -> ElementSet:

@@ -1,5 +1,7 @@
 """The constant matrix of the global step, A = M / h^2 + L, and what each global solve precomputes from it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,18 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import eigsh, splu
 
 from taichi_softbody.model.elements import ElementSet
+
+
+class SingularError(RuntimeError):
+    """The masses are lost in the rounding of the stiffnesses."""
+
+
+@contextmanager
+def _reporting_singular() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:  # SuperLU and ARPACK have no narrower class in common
+        raise SingularError(str(error)) from None
 
 
 def system_matrix(inertia: np.ndarray, energies: tuple[ElementSet, ...], free: np.ndarray) -> sparse.csr_array:
@@ -39,7 +53,8 @@ def factor_size(matrix: sparse.csr_array) -> int:
 
 def factorise(matrix: sparse.csr_array) -> Factor:
     """Cholesky factorisation in minimum-degree order. On a symmetric matrix, LU without pivoting is just that."""
-    lu = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    with _reporting_singular():
+        lu = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     rank = lu.perm_c
     lower = sparse.csr_array(sparse.tril(lu.L, -1))[rank][:, rank]
     lower.eliminate_zeros()
@@ -51,6 +66,7 @@ def jacobi_spectrum(matrix: sparse.csr_array) -> tuple[float, float]:
     scale = sparse.diags_array(matrix.diagonal() ** -0.5)
     scaled = (scale @ matrix @ scale).tocsc()
     start = np.cos(np.arange(matrix.shape[0]))  # fixed, so that results repeat
-    lowest = eigsh(scaled, 1, sigma=0, v0=start, return_eigenvectors=False)[0]
-    highest = eigsh(scaled, 1, which="LA", v0=start, return_eigenvectors=False)[0]
+    with _reporting_singular():
+        lowest = eigsh(scaled, 1, sigma=0, v0=start, return_eigenvectors=False)[0]
+        highest = eigsh(scaled, 1, which="LA", v0=start, return_eigenvectors=False)[0]
     return 0.99 * lowest, 1.01 * highest

@@ -85,7 +85,7 @@ def _array_of_numbers(value: Any) -> np.ndarray:
     return np.array(value)
 
 
-def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
+def _table(dtype: type, columns: int | None, largest: float = LARGEST) -> tuple[Any, ...]:
     """Annotations for a read-only array, given as nested lists or by NumPy."""
     whole = dtype is np.int64
     items = "indices counted from 0" if whole else "finite numbers"
@@ -104,7 +104,7 @@ def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
         bad = np.argwhere(array < 0 if whole else ~np.isfinite(array))
         if len(bad):
             raise ValueError(f"{wanted}, but entry {bad[0, 0]} is {array[bad[0, 0]].tolist()}")
-        most = _MOST_INDEX if whole else LARGEST
+        most = _MOST_INDEX if whole else largest
         if len(bad := np.argwhere(np.abs(array.astype(float)) > most)):
             raise ValueError(f"entry {bad[0, 0]} is {array[bad[0, 0]].tolist()}: keep every number within {most:g}")
         array = array.astype(dtype)
@@ -117,7 +117,7 @@ def _table(dtype: type, columns: int | None) -> tuple[Any, ...]:
 
 
 Points = Annotated[np.ndarray, *_table(np.float64, 3)]
-Curve = Annotated[np.ndarray, *_table(np.float64, 2)]
+Curve = Annotated[np.ndarray, *_table(np.float64, 2, np.inf)]  # whoever holds one checks its range
 PlanePoints = Annotated[np.ndarray, *_table(np.float64, 2)]
 EdgePairs = Annotated[np.ndarray, *_table(np.float64, 4)]
 Numbers = Annotated[np.ndarray, *_table(np.float64, None)]

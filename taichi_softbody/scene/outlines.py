@@ -22,7 +22,8 @@ def check_outline(points: np.ndarray, mirror: bool) -> None:
     polygon = whole_outline(points, mirror)
     if len(polygon) < 3:
         raise ValueError("the outline encloses nothing: give it more points")
-    length = np.ptp(polygon, axis=0).max()
+    with np.errstate(over="ignore"):
+        length = np.ptp(polygon, axis=0).max()
     if not SIZES[0] <= length <= SIZES[1]:
         raise ValueError(f"the outline is {length:.3g} m across: keep it within {SIZES[0]:g} to {SIZES[1]:g}")
     if len(places := crossings(polygon)):

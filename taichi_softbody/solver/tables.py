@@ -5,7 +5,8 @@ from scipy import sparse
 
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.elements import ElementSet
-from taichi_softbody.model.system import factor_size, factorise, jacobi_spectrum, system_matrix
+from taichi_softbody.model.system import SingularError, factor_size, factorise, jacobi_spectrum, system_matrix
+from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Solver
 from taichi_softbody.solver import acceleration
 from taichi_softbody.solver.contact_tables import Tables, contact_tables
@@ -17,6 +18,11 @@ _BYTES_PER_FACTOR_ENTRY = 60  # at the peak: both triangles, in the factoriser's
 def build_tables(system: Assembly, settings: Solver) -> Tables:
     h = 1 / (settings.control_rate * settings.substeps)
     inertia = system.per_vertex("masses") / h**2
+    try:
+        solve = _solve_tables(system, settings, inertia)
+    except SingularError:
+        message = "a body is too light for its stiffness or damping at this time step: check their units and the rate"
+        raise scene_error(system.creature.scene, ("solver",), message) from None
     return {
         "h": h,
         "damping": settings.damping,
@@ -29,7 +35,7 @@ def build_tables(system: Assembly, settings: Solver) -> Tables:
         "body_starts": system.starts,
         "body_of": np.arange(len(system.bodies)).repeat(np.diff(system.starts)),
         **_element_tables(system),
-        **_solve_tables(system, settings, inertia),
+        **solve,
         **contact_tables(system),
     }
 
