@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import own_energies
 import reference_biped
 import reference_octopus
 from bodies import edited
@@ -83,6 +84,13 @@ def on_land(arch, name):
     sim, rng = Simulation(load_scene(name), 2, arch=arch, solver="jacobi"), np.random.default_rng(0)
     for _ in range(8):
         sim.step(rng.random((2, sim.num_actuators)))
+    return sim.positions
+
+
+def tethered(arch):
+    sim = Simulation(own_energies.hanging_box(), 2, arch=arch, solver="jacobi")
+    for _ in range(5):
+        sim.step()
     return sim.positions
 
 

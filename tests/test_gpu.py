@@ -67,6 +67,10 @@ def test_springs_meet_uneven_ground_as_on_the_cpu(on_vulkan):
     )
 
 
+def test_a_registered_energy_acts_as_on_the_cpu(on_vulkan):
+    np.testing.assert_allclose(on_vulkan(jobs.tethered), jobs.tethered("cpu"), atol=1e-5)
+
+
 def test_a_diverged_environment_is_flagged_and_spares_the_others(on_vulkan):
     assert on_vulkan(jobs.diverges_alone) == ([False, True, False], [False] * 3)
 

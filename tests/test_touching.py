@@ -6,11 +6,14 @@ from bodies import WEIGHTLESS, box, edited, run, velocity
 from gpu_jobs import sheet_and_ball
 from scipy.spatial.transform import Rotation
 
-from taichi_softbody import InputError, Simulation
+from taichi_softbody import InputError, Scene, Simulation
 from taichi_softbody.agents.evaluation import evaluate
 from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.model import build_model
+from taichi_softbody.model.assembly import assemble
+from taichi_softbody.solver.tables import build_tables
 
 G = 9.81
 EXACT = {"damping": 1}
@@ -151,3 +154,15 @@ def test_arms_driven_into_each_other_do_not_pass_through():
 def test_a_prop_that_starts_inside_something_is_refused(sections, other):
     with pytest.raises(InputError, match=rf"props\[\d\].*starts touching or crossing {other}"):
         Simulation(box(**sections))
+
+
+def test_an_animal_as_a_prop_has_no_muscles_of_the_creatures():
+    """Whether or not the creature has elements of its kinds."""
+    far = {"body": {"shape": "starfish", "arm_layers": 4}, "position": (0, 3, 0)}
+    for body in {"shape": "stingray", "rows": 16}, {"shape": "lamprey"}:
+        scene = Scene(creature={"body": body}, props=[far, far | {"position": (0, 6, 0)}])
+        system = assemble(build_model(scene))
+        assert build_tables(system, scene.solver)["drive_actuators"].max() < system.creature.num_actuators
+        for elements in system.energies:
+            driven = np.diff(elements.drive.indptr[:: elements.num_drives]) > 0
+            assert (elements.corners[driven] < system.starts[1]).all()

@@ -23,6 +23,8 @@ def check_modelled(model: Model) -> None:
     if len(segment_owners(model.polylines)) != model.num_actuators or not 0 < model.num_actuators <= MOST_ACTUATORS:
         message = f"qpcc drives 1 to {MOST_ACTUATORS} segments of polylines, and no other muscles: use only those"
         raise scene_error(scene, ("creature", "muscles"), message)
+    if scene.creature.energies:
+        raise scene_error(scene, ("creature", "energies"), "qpcc's own model would leave these out: remove them")
     laws = {energy.law for energy in model.energies}
     if not laws <= _MODELLED or elasticity.solid not in laws or not model.free.all():
         raise scene_error(scene, ("creature",), "qpcc models a free elastic solid: remove any shell, springs or pins")

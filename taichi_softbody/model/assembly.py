@@ -1,5 +1,6 @@
 """The creature and the scene's props as one system of vertices and elements, which is what the solver steps."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise
@@ -77,14 +78,27 @@ def assemble(creature: Model) -> Assembly:
     starts = np.cumsum([0, *(len(body.vertices) for body in bodies)])
     kinds: dict[object, list[ElementSet]] = {}
     for body, start in zip(bodies, starts, strict=False):
+        seen: Counter[object] = Counter()  # two sets of one body stay apart, as both may react at one vertex
         for energy in body.energies:
-            kind = energy.law, energy.shared.tobytes(), energy.corners.shape[1], energy.constants.shape[1]
-            kinds.setdefault(kind, []).append(replace(energy, corners=energy.corners + start))
+            kind = (
+                energy.law,
+                energy.shared.tobytes(),
+                energy.corners.shape[1],
+                energy.constants.shape[1],
+                energy.num_drives,
+            )
+            seen[kind] += 1
+            drive = energy.drive
+            if drive is not None and body is not creature:  # a prop may be an animal, whose muscles stay relaxed
+                drive = sparse.csr_array((drive.shape[0], creature.num_actuators))
+            kinds.setdefault((kind, seen[kind]), []).append(
+                replace(energy, corners=energy.corners + start, drive=drive)
+            )
     wet = [replace(b.water, corners=b.water.corners + at) for b, at in zip(bodies, starts, strict=False) if b.water]
     width = max((faces.constants.shape[1] for faces in wet), default=0)  # only bodies with shells have a constant
     wet = [replace(w, constants=np.pad(w.constants, [(0, 0), (0, width - w.constants.shape[1])])) for w in wet]
-    energies = tuple(_joined(sets, creature.num_actuators) for sets in kinds.values())
-    return Assembly(bodies, starts, energies, _joined(wet, creature.num_actuators) if wet else None)
+    energies = tuple(_joined(sets) for sets in kinds.values())
+    return Assembly(bodies, starts, energies, _joined(wet) if wet else None)
 
 
 def _check_apart(bodies: tuple[Model, ...]) -> None:
@@ -105,18 +119,15 @@ def _near_pairs(bodies: tuple[Model, ...]) -> Iterator[tuple[int, int]]:
         yield from ((first, second) for second in np.flatnonzero(meet).tolist() if second > first)
 
 
-def _joined(sets: Sequence[ElementSet], num_actuators: int) -> ElementSet:
-    """One set from several with the same law. Only the first can be the creature's, and so be driven."""
+def _joined(sets: Sequence[ElementSet]) -> ElementSet:
+    """One set from several with the same law."""
     first = sets[0]
     if len(sets) == 1:
         return first
-    corners = np.concatenate([elements.corners for elements in sets])
-    drive, stiffness = None, None
-    if first.drive is not None:
-        passive = sparse.csr_array((first.num_drives * (len(corners) - len(first.corners)), num_actuators))
-        own = first.drive if first.drive.shape[1] else sparse.csr_array((first.drive.shape[0], num_actuators))
-        drive = sparse.vstack([own, passive], format="csr")
-    if first.stiffness is not None:
-        stiffness = np.concatenate([elements.stiffness for elements in sets])
-    constants = np.concatenate([elements.constants for elements in sets])
-    return replace(first, corners=corners, constants=constants, drive=drive, stiffness=stiffness)
+    return replace(
+        first,
+        corners=np.concatenate([elements.corners for elements in sets]),
+        constants=np.concatenate([elements.constants for elements in sets]),
+        drive=None if first.drive is None else sparse.vstack([elements.drive for elements in sets], format="csr"),
+        stiffness=None if first.stiffness is None else np.concatenate([elements.stiffness for elements in sets]),
+    )

@@ -13,9 +13,7 @@ from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
 from taichi_softbody.geometry.topology import boundary_faces, tet_volumes, triangle_areas
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.cords import FibreTable
-from taichi_softbody.model.elements import (
-    ElementSet,
-)
+from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.energies import energy_sets
 from taichi_softbody.model.fibres import cord_names, cord_rhythms, embed_fibres
 from taichi_softbody.model.ground import check_above_ground
@@ -164,7 +162,7 @@ def build_model(scene: Scene) -> Model:
         springs=springs,
         polyline_fibres=lines,
         num_actuators=num_actuators,
-        h=1 / (scene.solver.control_rate * scene.solver.substeps),
+        h=scene.solver.time_step,
     )
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(

@@ -90,6 +90,18 @@ def recorded(record: Record, operation: Any, *operands: Real) -> Term:
     return record[key]
 
 
+def recording_element(corners: int, constants: int, drives: int, shared: int, dimensions: int) -> Element:
+    """One of these sizes, whose entries are the inputs of a new record."""
+    record: Record = {}
+    vectors = corners, dimensions
+    shapes = vectors, vectors, (constants,), (drives,), (shared,), vectors, vectors
+    inputs = [np.empty(shape, object) for shape in shapes]
+    for name, array in zip(Element._fields, inputs, strict=True):
+        for index in np.ndindex(array.shape):
+            array[index] = recorded(record, (name, *index))
+    return Element(*inputs)
+
+
 def varying(value: Real, like: Term) -> Term:
     """The same value as a Term that has a lane for each environment, as `like` has."""
     return recorded(like.record, operator.add, recorded(like.record, operator.mul, like, 0.0), value)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ValidationInfo, WithJsonSchema
 
-from taichi_softbody.geometry.topology import area_vectors, tet_volumes
+from taichi_softbody.geometry.topology import tet_volumes, triangle_areas
 from taichi_softbody.scene.fields import Numbers
 
 FLAT = 1e-12  # a volume or area this small, relative to the element's extent cubed or squared, is rounding error
@@ -41,7 +41,7 @@ def check_tets(tets: np.ndarray, vertices: np.ndarray) -> None:
 
 def check_triangles(triangles: np.ndarray, vertices: np.ndarray) -> None:
     check_indices(triangles, vertices, "triangle")
-    check_not_flat(vertices[triangles], np.linalg.norm(area_vectors(vertices, triangles), axis=1), "triangle", "area")
+    check_not_flat(vertices[triangles], triangle_areas(vertices, triangles), "triangle", "area")
 
 
 def check_hinges(triangles: np.ndarray) -> None:

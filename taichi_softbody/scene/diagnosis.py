@@ -3,7 +3,7 @@
 import difflib
 import reprlib
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -30,20 +30,24 @@ _KINDS = {  # by the first word of pydantic's error type
 
 
 def diagnose(model: type[BaseModel], error: ValidationError, source: Source) -> InputError:
+    return source.error(*find_fault(model, error, source.line))
+
+
+def find_fault(model: type[BaseModel], error: ValidationError, order: Callable[[Keys], int] = len) -> tuple[Keys, str]:
     """The one fault to mend first. Unknown keys lead, because a misspelt key also shows up as a missing one."""
     fault = min(
         error.errors(include_url=False)[:100],
-        key=lambda fault: (fault["type"] != "extra_forbidden", source.line(_follow(model, fault["loc"])[0])),
+        key=lambda fault: (fault["type"] != "extra_forbidden", order(_follow(model, fault["loc"])[0])),
     )
     keys, holder, expected = _follow(model, fault["loc"])
     if fault["type"] == "extra_forbidden":
-        return source.error(keys, _unknown_key(str(keys[-1]), holder, model))
+        return keys, _unknown_key(str(keys[-1]), holder, model)
     if fault["type"] == "missing" and isinstance(keys[-1], int):
-        return source.error(keys[:-1], f"should be {_describe(holder)}, not {_show(fault['input'])}")
+        return keys[:-1], f"should be {_describe(holder)}, not {_show(fault['input'])}"
     if fault["type"].startswith("union_tag"):
         tag, message = _bad_tag(fault, expected)
-        return source.error((*keys, *tag), message)
-    return source.error(keys, _bad_value(fault, expected))
+        return (*keys, *tag), message
+    return keys, _bad_value(fault, expected)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    JsonValue,
     PlainSerializer,
     PlainValidator,
     WithJsonSchema,
@@ -65,6 +66,18 @@ Amount = Annotated[NonNegative, AfterValidator(_not_too_large)]
 Strength = Annotated[Positive, AfterValidator(_not_too_large)]
 Size = Annotated[Strength, AfterValidator(_not_too_small)]  # a length, a mass or a rate, by which the model divides
 Point = tuple[Signed, Signed, Signed]
+
+
+def _as_in_a_file(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_in_a_file(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_in_a_file(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+# A section that someone else checks. In Python it may hold tuples and arrays, like any other.
+OpenSection = Annotated[dict[str, JsonValue], BeforeValidator(_as_in_a_file)]
 
 
 def _not_too_many(entries: Any) -> Any:

@@ -1,5 +1,6 @@
 """Write the JSON Schema of scene files, with which an editor can check and complete them."""
 
+import argparse
 import json
 from pathlib import Path
 from typing import Any
@@ -46,4 +47,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser("python -m taichi_softbody.scene.json_schema", description=__doc__).parse_args()
     main()

@@ -130,7 +130,7 @@ class PlanarMesh(Section):
         centres = read_centres(locate(self.groups, shelf.folder), view) if self.groups else np.zeros((0, 2))
         if len(centres) > MOST_GROUPS:
             raise ValueError(f"{self.groups} has {len(centres):,} vertices: use at most {MOST_GROUPS:,} muscle groups")
-        owners = nearest_centres(vertices, edges, centres) if len(centres) else []
+        owners = nearest_centres(vertices, edges, centres) if len(centres) else np.zeros(0, int)
         if len(idle := np.setdiff1d(np.arange(len(centres)), owners)):
             raise ValueError(
                 f"vertex {idle[0] + 1} of {self.groups} is the nearest centre of no spring: "

@@ -22,6 +22,7 @@ from taichi_softbody.scene.fields import (
     NonNegative,
     Number,
     Numbers,
+    OpenSection,
     Point,
     Points,
     Positive,
@@ -111,6 +112,7 @@ class Creature(Placed):
     regions: dict[str, RegionMaterial] = Field(default_factory=dict)
     muscles: Muscles = Muscles()
     springs: Annotated[tuple[Springs, ...], Limited] = ()  # after those that the body's generator gives
+    energies: dict[str, OpenSection] = Field(default_factory=dict)  # by the name that each is registered under
     elastic: bool | None = None  # whether its material holds it, or only its springs; by default, as its shape says
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     pinned: Indices | None = None  # vertices that never move
@@ -215,6 +217,11 @@ class Solver(Section):
     damping: Share = 0.9999  # scales velocities after each implicit Euler step
     exact_turns: bool = False  # solve apart for each body's turn as a whole, which a stiff or small one needs
     contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
+
+    @property
+    def time_step(self) -> float:
+        """Of implicit Euler, in s."""
+        return 1 / (self.control_rate * self.substeps)
 
 
 class Controller(Section):

@@ -16,7 +16,7 @@ _BYTES_PER_FACTOR_ENTRY = 60  # at the peak: both triangles, in the factoriser's
 
 
 def build_tables(system: Assembly, settings: Solver) -> Tables:
-    h = 1 / (settings.control_rate * settings.substeps)
+    h = settings.time_step
     inertia = system.per_vertex("masses") / h**2
     try:
         solve = _solve_tables(system, settings, inertia)

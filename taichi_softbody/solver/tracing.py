@@ -9,7 +9,7 @@ import numpy as np
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.elements import ElementSet
-from taichi_softbody.physics.algebra import Element, Law, Real, Record, Term, defer, recorded, varying
+from taichi_softbody.physics.algebra import Law, Real, Term, defer, recording_element, varying
 
 _IN_TAICHI: dict[Any, Any] = {
     np.sqrt: ti.sqrt,
@@ -46,17 +46,11 @@ class TracedLaw:
     @cached_property
     def outputs(self) -> np.ndarray:
         """Terms, in a row for each corner. The last corners may have none."""
-        record: Record = {}
-        vectors = self.corners, self.dimensions
-        shapes = vectors, vectors, (self.constants,), (self.drives,), (self.shared,), vectors, vectors
-        inputs = [np.empty(shape, object) for shape in shapes]
-        for name, array in zip(Element._fields, inputs, strict=True):
-            for index in np.ndindex(array.shape):
-                array[index] = recorded(record, (name, *index))
-        outputs = np.array(self.law(Element(*inputs)), object)
+        element = recording_element(self.corners, self.constants, self.drives, self.shared, self.dimensions)
+        outputs = np.array(self.law(element), object)
         for index in np.ndindex(outputs.shape):
             if not _varies(value := outputs[index]):  # such as the zeros of a force along one axis
-                outputs[index] = varying(value if isinstance(value, Term) else float(value), inputs[0][0, 0])
+                outputs[index] = varying(value if isinstance(value, Term) else float(value), element.x[0, 0])
         return outputs
 
     @cached_property
