@@ -67,6 +67,7 @@ class User:
 
 @contextmanager
 def designer(display, folder, *arguments):
+    pytest.importorskip("tkinter")
     report, script = folder / "state.json", Path(__file__).with_name("watched_designer.py")
     no_vulkan = dict.fromkeys(["VK_ICD_FILENAMES", "VK_DRIVER_FILES"], str(folder / "none.json"))
     options = {"env": os.environ | {"DISPLAY": display} | no_vulkan, "cwd": folder, "text": True}

@@ -82,17 +82,16 @@ assert os.listdir() == ["octopus_bottle.mp4"] and os.path.getsize("octopus_bottl
 
 
 def test_importing_starts_nothing(installed):
-    assert (
-        installed("""
+    printed = installed("""
 import taichi_softbody as tsb
-assert not {"taichi", "torch"} & sys.modules.keys()
+assert not {"taichi", "torch"} & sys.modules.keys() and not started
 assert all(getattr(tsb, name) for name in tsb.__all__)
 import taichi_softbody.agents.player, taichi_softbody.envs, taichi_softbody.render.window
 assert "torch" not in sys.modules
-print(tsb.backend.running(), threading.active_count(), started)
+assert all(arguments[0] == "uname" for arguments in started), started  # Taichi asks for the processor's name
+print(tsb.backend.running(), threading.active_count())
 """)
-        == "None 1 []\n"
-    )
+    assert printed == "None 1\n"
 
 
 def test_help_waits_for_no_heavy_library(installed):

@@ -11,6 +11,7 @@ import meshio
 import numpy as np
 import pytest
 from mesh_files import FACES, FILES, SOLIDS, TETS, TEXT_FILES, VERTICES, VOLUME, obj_text, rows, write
+from mutations import damaged, generators
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.topology import area_vectors, tet_volumes
@@ -220,21 +221,6 @@ def test_messages_say_what_to_do(tmp_path):
         assert "not an ordinary file" in refusal(tmp_path / "pipe.stl")
 
 
-def mutated(data, rng):
-    words, at = re.split(rb"(\s+)", data), rng.integers(len(data))
-    match rng.integers(5):
-        case 0:
-            return data[:at] + rng.bytes(1) + data[at + 1 :]
-        case 1:
-            return data[:at] + data[at + rng.integers(1, 40) :]
-        case 2:
-            return data[:at] + data[rng.integers(len(data)) :]
-        case 3:
-            return data[:at] + rng.choice([b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\0\0\0\1"]) + data[at + 4 :]
-    words[rng.integers(len(words)) // 2 * 2] = rng.choice(b"-1 0 1 7 nan 1e308 2.5 999999 4294967296 x".split())
-    return b"".join(words)
-
-
 def sound_or_refused(path):
     try:
         mesh = read_mesh(path)
@@ -255,8 +241,8 @@ def test_any_cut_or_mutation_gives_a_sound_mesh_or_our_error(tmp_path, name):
         mesh = sound_or_refused(saved(tmp_path, name, data[:end]))
         # Only OBJ and Abaqus have neither counts nor a last line. Elsewhere a cut can hide in the last number alone.
         assert mesh is None or path.suffix in (".obj", ".inp") or end > len(data) - 30
-    for _ in range(100):
-        sound_or_refused(saved(tmp_path, name, mutated(data, rng)))
+    for rng in generators(name, 100):
+        sound_or_refused(saved(tmp_path, name, damaged(data, rng)))
 
 
 def packed_vtu(declared):

@@ -169,7 +169,7 @@ def test_a_surface_is_filled_once_for_every_scale(surface, tmp_path, monkeypatch
     monkeypatch.setattr(filling, "find_spec", lambda name: None)
     again = fill(surface(1000 * CUBE + 7, QUADS[1:]), 0.2, scale=0.001)
     assert np.array_equal(again.tets, solid.tets) and again.vertices == pytest.approx(1000 * solid.vertices + 7)
-    with pytest.raises(InputError, match=r"thing\.obj: .* pip install 'taichi-softbody\[meshing\]'"):
+    with pytest.raises(InputError, match=r'thing\.obj: .* pip install "taichi-softbody\[meshing\]"'):
         fill(surface(CUBE, QUADS), 0.3)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from taichi_softbody.geometry.topology import area_vectors
+from taichi_softbody.geometry.topology import area_vectors, triangle_areas
 from taichi_softbody.meshes.edges import groups, half_edges
 from taichi_softbody.meshes.mesh import Mesh, counted
 from taichi_softbody.meshes.winding import enclosed_volumes, wound_alike
@@ -16,7 +16,7 @@ _THINNEST = 1e-5  # the least volume, over the area to the power 3/2
 def closed(surface: Mesh) -> Mesh | None:
     """With a fan over each hole. None if the holes are too large for that, or if it encloses nothing."""
     vertices, faces = surface.vertices, surface.faces
-    area = np.linalg.norm(area_vectors(vertices, faces), axis=1).sum()
+    area = triangle_areas(vertices, faces).sum()
     ends, _, uses = half_edges(faces)
     if len(rim := ends[uses == 1]):
         hole = np.unique(groups(len(vertices), rim)[rim[:, 0]], return_inverse=True)[1]

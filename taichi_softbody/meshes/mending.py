@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from taichi_softbody.geometry.topology import area_vectors, boundary_faces, orient_tets, tet_volumes
+from taichi_softbody.geometry.topology import boundary_faces, orient_tets, tet_volumes, triangle_areas
 from taichi_softbody.meshes.cells import TETS_IN, split_polygons, split_solids
 from taichi_softbody.meshes.edges import distinct_rows, groups, half_edges, twins
 from taichi_softbody.meshes.mesh import MAX_COORDINATE, Mesh, MeshError, RawMesh, checked_count, counted
@@ -108,7 +108,7 @@ def _triangles(vertices: np.ndarray, blocks: list[np.ndarray], notes: _Notes) ->
 
 
 def _is_flat(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(area_vectors(vertices, faces), axis=1) <= FLAT * _extents(vertices, faces) ** 2
+    return triangle_areas(vertices, faces) <= FLAT * _extents(vertices, faces) ** 2
 
 
 def _without_flat(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
