@@ -59,6 +59,8 @@ def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> str:
 def _leaves(value: Any, place: str = "") -> dict[str, Any]:
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         value = dict(enumerate(value))
+    if value == {} and place.rpartition(".")[0].endswith(".energies"):  # its name is all that a scene says of it
+        value = "{}"
     if not isinstance(value, dict):
         return {place.removeprefix("."): value}
     return {name: leaf for key, item in value.items() for name, leaf in _leaves(item, f"{place}.{key}").items()}

@@ -1,16 +1,18 @@
 """Repeat the experiments of Grzeszczuk and Terzopoulos's section 4. Prints the tables, and draws figures 6 to 9."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from taichi_softbody import load_scene
 from taichi_softbody.agents.gaits.functions import Gait
-from taichi_softbody.agents.gaits.lessons import curriculum
+from taichi_softbody.agents.gaits.lessons import Lesson, curriculum
 from taichi_softbody.agents.gaits.methods import OPTIMISERS
 from taichi_softbody.agents.gaits.modes import abstracted
 from taichi_softbody.agents.gaits.settings import GaitSettings
@@ -28,13 +30,15 @@ GRID = 16  # points along each side of a slice through the objective
 
 
 class Study:
-    def __init__(self, scene, settings, threads):
-        scene = load_scene(scene)
-        self.trials = Trials(scene, settings, threads=threads)
-        self.settings, self.lessons = settings, curriculum(build_model(scene), settings, whole=True)
+    def __init__(self, scene: str, settings: GaitSettings, threads: int | None) -> None:
+        loaded = load_scene(scene)
+        self.trials = Trials(loaded, settings, threads=threads)
+        self.settings, self.lessons = settings, curriculum(build_model(loaded), settings, whole=True)
         self.times = self.trials.times(self.lessons[0])
 
-    def learn(self, method, seeds, budget, lesson=None, start=None):
+    def learn(
+        self, method: str, seeds: int, budget: int, lesson: Lesson | None = None, start: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """One run for each seed, all in one batch. Gives their best parameters, and their lowest cost by trial."""
         lesson, rngs = lesson or self.lessons[0], [np.random.default_rng(seed) for seed in range(seeds)]
         starts = [rng.random(lesson.layout.size) if start is None else start for rng in rngs]
@@ -49,12 +53,12 @@ class Study:
         return np.array([run.best for run in runs]), np.minimum.accumulate([own[:budget] for own in costs], axis=1)
 
 
-def panels(rows, columns, height=2.6):
+def panels(rows: int, columns: int, height: float = 2.6) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=(3.4 * columns, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def optimisers(args):
+def optimisers(args: argparse.Namespace) -> Figure:
     print(f"Lowest objective after a seventh and after all of {args.trials} trials: median (range), {args.seeds} seeds")
     figure, (curves, slices) = panels(2, len(BASES))
     for basis, axes, below in zip(BASES, curves, slices, strict=True):
@@ -71,7 +75,7 @@ def optimisers(args):
     return figure
 
 
-def topography(study, centre, axes, count=6):
+def topography(study: Study, centre: np.ndarray, axes: Axes, count: int = 6) -> None:
     """Figure 7: slices through a learned gait along random pairs of parameters. The first is drawn."""
     rng, values, dips = np.random.default_rng(0), np.linspace(0, 1, GRID), []
     for index in range(count):
@@ -86,7 +90,7 @@ def topography(study, centre, axes, count=6):
     print(f"  {study.settings.basis:10}local minima in a slice: {np.mean(dips):.1f}, over {count} slices")
 
 
-def smoothness(args):
+def smoothness(args: argparse.Namespace) -> Figure:
     print("Annealing on tents with eq. 3: the goal term, and the functions' RMS amplitude and mean frequency (medians)")
     figure, grid = panels(len(WEIGHTS), 3, 2)
     for (name, weights), row in zip(WEIGHTS.items(), grid, strict=True):
@@ -103,7 +107,7 @@ def smoothness(args):
     return figure
 
 
-def abstraction(args):
+def abstraction(args: argparse.Namespace) -> Figure:
     print("Learned by CMA-ES, then with two modes, then with one: speed in body lengths/s, and the goal term")
     figure, grid = panels(2, 4, 2)
     settings = GaitSettings(period=0.6, nodes=6, seconds=2.4, curvature_weight=3e-5, population=32, sharp_turn=45)
@@ -127,7 +131,7 @@ def abstraction(args):
     return figure
 
 
-def main(argv=None):
+def main(argv: Sequence[str] | None = None) -> None:
     experiments = {each.__name__: each for each in (optimisers, smoothness, abstraction)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True, help="a directory for the plots")

@@ -1,6 +1,8 @@
 """Measure the shipped gaits, repertoire and stunts. Each is also played with a much finer solver."""
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +16,18 @@ TRAVELLERS = ("snake_crawl", "shark_swim", "ray_swim")
 STUNTS = ("dolphin_leap", "dolphin_somersault", "dolphin_ball")
 
 
-def changed(scene, **sections):
+def changed(scene: Scene, **sections: dict[str, Any]) -> Scene:
     data = scene.model_dump()
     return Scene(**data | {name: data[name] | keys for name, keys in sections.items()})
 
 
-def finer(scene):
+def finer(scene: Scene) -> Scene:
     return changed(scene, solver={"substeps": 3 * scene.solver.substeps, "iterations": 2 * scene.solver.iterations})
 
 
-def play(scene, count=4, modes=None, watch=None):
+def play(
+    scene: Scene, count: int = 4, modes: int | None = None, watch: Callable[[Any], None] | None = None
+) -> tuple[Any, np.ndarray, np.ndarray]:
     """Seeds 0 to count - 1, with the scene's controller or its abstraction. Gives episodes, returns and successes."""
     envs = SoftBodyVectorEnv(scene, count, autoreset_mode="Disabled", threads=1)
     episodes, observations, controller = envs.episodes, envs.reset(seed=0)[0], load_controller(scene.controller.policy)
@@ -40,15 +44,15 @@ def play(scene, count=4, modes=None, watch=None):
     return episodes, returns, successes
 
 
-def distance(scene, modes=None):
+def distance(scene: Scene, modes: int | None = None) -> float:
     return play(scene, modes=modes)[1].mean()
 
 
-def isotropic(scene, friction):
+def isotropic(scene: Scene, friction: float) -> Scene:
     return changed(scene, ground={"friction": friction, "forward": None, "backward": None})
 
 
-def stunt(scene, count):
+def stunt(scene: Scene, count: int) -> tuple[Any, np.ndarray, np.ndarray]:
     """The episodes, the successes, and for each that flew, a parabola's fit to its centre in its longest flight.
 
     A fit is the acceleration along x, y and z in m/s^2, the greatest miss in m, and the flight's seconds.
@@ -68,7 +72,7 @@ def stunt(scene, count):
     return episodes, successes, np.array(fits).reshape(-1, 5)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", default=(*TRAVELLERS, "shark_targets", *STUNTS))
     parser.add_argument("--episodes", type=int, default=50)

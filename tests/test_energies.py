@@ -6,6 +6,7 @@ import pytest
 from bodies import WEIGHTLESS, box, edited, run, velocity
 
 from taichi_softbody import InputError, Scene, Simulation, load_scene
+from taichi_softbody.agents.provenance import differences, scene_summary
 from taichi_softbody.agents.qpcc.checks import check_modelled
 from taichi_softbody.model import ElementSet, Energy, build_model, energies, register_energy
 
@@ -98,6 +99,13 @@ def test_a_law_that_cannot_be_compiled_says_why(monkeypatch, law, message):
     monkeypatch.setitem(energies._REGISTERED, "faulty", Faulty)
     with pytest.raises(TypeError, match=message):
         build_model(box(creature={"energies": {"faulty": {}}}))
+
+
+def test_a_run_would_notice_an_energy_that_has_no_keys():
+    plain, tethered = (
+        scene_summary(box(creature={"energies": named}).model_dump(mode="json")) for named in ({}, {"cubic_tether": {}})
+    )
+    assert differences(plain, tethered) == "creature.energies.cubic_tether was unset and is now '{}'"
 
 
 def test_only_a_class_is_registered():

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.body import Body
-from taichi_softbody.geometry.topology import area_vectors, tet_volumes
+from taichi_softbody.geometry.topology import tet_volumes, triangle_areas
 from taichi_softbody.meshes.holes import closed
 from taichi_softbody.scene.materials import Material
 from taichi_softbody.scene.mesh_files import MeshBody, MeshShelf, Up
@@ -130,7 +130,7 @@ def _centre_and_radii(body: Body) -> tuple[np.ndarray, np.ndarray]:
     if len(body.tets):
         cells, sizes = body.tets, tet_volumes(body.vertices, body.tets)
     else:
-        cells, sizes = body.triangles, np.linalg.norm(area_vectors(body.vertices, body.triangles), axis=1)
+        cells, sizes = body.triangles, triangle_areas(body.vertices, body.triangles)
     masses = np.bincount(cells.ravel(), sizes.repeat(cells.shape[1]))
     spreads = np.linalg.eigvalsh(np.cov(body.vertices.T, aweights=masses, bias=True))
     return np.average(body.vertices, axis=0, weights=masses), np.sqrt(spreads.sum() - spreads[::-1])
