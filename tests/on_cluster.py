@@ -11,6 +11,7 @@ import loopback
 import numpy as np
 import pytest
 from cluster_workers import Adder, octopus_envs, toy_envs
+from manual import blocks
 from safetensors.numpy import load_file
 from toy_env import FAST, ToyEnvs
 
@@ -108,6 +109,13 @@ def test_a_search_over_ray_is_the_local_one(nodes, tmp_path, scene, settings):
     local, remote = (load_file(tmp_path / run / "policy.safetensors") for run in ("local", "ray"))
     np.testing.assert_array_equal(remote["parameters"], local["parameters"])
     assert log(tmp_path / "ray")["best"].tolist() == log(tmp_path / "local")["best"].tolist()
+
+
+def test_the_manuals_example(nodes, monkeypatch, capsys):
+    monkeypatch.setenv("RAY_ADDRESS", nodes.address)  # where "auto" looks first
+    (example,) = blocks("docs/cluster.md", "python")
+    exec(example, {"__name__": "__main__"})
+    assert capsys.readouterr().out.count("array([") == 3
 
 
 def test_a_pool_of_any_class(nodes, monkeypatch):
