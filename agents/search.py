@@ -80,6 +80,8 @@ def run_search(
     if request.preset:
         raise InputError(f"presets are for PPO, not {method.name}. Drop --preset, and use --set.")
     with ExitStack() as stack:
+        if cluster:  # first, so that nothing is written if it does not answer
+            stack.enter_context(cluster.connected())
         if request.resume:
             stack.enter_context(claiming(directory, resume=True))
             record, search, rng = _resume(method, scene, directory, request)

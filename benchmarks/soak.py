@@ -17,11 +17,12 @@ import numpy as np
 import psutil
 from stability import Gauge, random_actions
 
-from taichi_softbody import load_scene
+from taichi_softbody import Simulation, load_scene
 from taichi_softbody.envs.vector import OBSERVATION_BOUND
 from taichi_softbody.registration import SCENES
 
 NUM_ENVS = 16  # one group of lanes
+CALMING = 0.25  # s
 WARM_UP = 0.25  # of the steps
 # Allocators move by this much with no leak. One object kept at each step of a batch would add 1,500 blocks.
 SLACK_MB, SLACK_BLOCKS = 2.0, 500
@@ -59,6 +60,7 @@ class Soaked(NamedTuple):
     episodes: int  # that ended
     diverged: int  # as the environment reports it
     blown: int  # as found here
+    whipped: int  # steps that were too fast only while the muscles jerked
     fastest: float
     most_stretched: float
     warm: Usage
@@ -69,25 +71,42 @@ class Soaked(NamedTuple):
         return ["blow-ups"] * bool(self.diverged or self.blown) + self.end.grown_since(self.warm)
 
 
+def stays_fast(sim: Simulation, activation: np.ndarray, spare: Simulation) -> np.ndarray:
+    """Which environments are still too fast once their muscles have been held for a moment, in a copy.
+
+    Out of the water, a dolphin's tail truly whips at twice the top speed. That dies away, and a blow-up does not.
+    """
+    spare.set_state(sim.get_state())
+    gauge, flags = Gauge(spare), []
+    for _ in range(2 * (steps := round(CALMING / sim.dt))):
+        spare.step(activation)
+        flags.append(np.logical_or(*gauge.read()))
+    return np.any(flags[steps:], axis=0)
+
+
 def soak(name: str, steps: int, seed: int = 0, **options: Any) -> Soaked:
     """A step that only resets an environment is not counted."""
     envs: Any = gymnasium.make_vec(name, NUM_ENVS, threads=1, **options)
     envs.reset(seed=seed)
-    gauge, actions = Gauge(envs.unwrapped.episodes.sim), random_actions(envs.action_space.shape, seed)
-    done = episodes = diverged = blown = 0
+    sim, nerves = envs.unwrapped.episodes.sim, envs.unwrapped.episodes.nerves
+    spare = Simulation(sim.model.scene, NUM_ENVS, threads=1)
+    gauge, actions = Gauge(sim), random_actions(envs.action_space.shape, seed)
+    done = episodes = diverged = blown = whipped = 0
     readings = []
     for goal in WARM_UP * steps, steps:
         while done < goal:
             observations, rewards, terminated, truncated, info = envs.step(next(actions))
             # An environment puts a non-finite body back at rest before the gauge sees it, and clips its observations.
             sane = (np.abs(observations) < OBSERVATION_BOUND).all(axis=1) & np.isfinite(rewards)
-            blown += int((gauge.blown() | ~sane).sum())
+            fast, stretched = gauge.read()
+            broken = stretched | ~sane | (fast.any() and fast & stays_fast(sim, nerves.activation, spare))
+            blown, whipped = blown + int(broken.sum()), whipped + int((fast & ~broken).sum())
             diverged += int(info["diverged"].sum())
             episodes += int((terminated | truncated).sum())
             done += int(info["_diverged"].sum())
         readings.append(Usage.now())
     envs.close()
-    return Soaked(done, episodes, diverged, blown, gauge.fastest, gauge.most_stretched, *readings)
+    return Soaked(done, episodes, diverged, blown, whipped, gauge.fastest, gauge.most_stretched, *readings)
 
 
 def use_once(name: str, number: int, *, vector: bool, render: bool) -> None:
@@ -134,7 +153,7 @@ def _heading(*cells: str) -> None:
 
 def report_soak(names: Sequence[str], steps: int, seed: int) -> bool:
     """Prints a table, and gives whether all is well."""
-    counts, memory = ("Steps", "Episodes", "Diverged", "Blown"), ("Warm (MB)", "End (MB)", "Blocks gained")
+    counts, memory = ("Steps", "Episodes", "Diverged", "Blown", "Whipped"), ("Warm (MB)", "End (MB)", "Blocks gained")
     _heading("Environment", *counts, "Fastest (m/s)", "Stretch", *memory, "Faults")
     runs = []
     for name in names:
@@ -142,9 +161,9 @@ def report_soak(names: Sequence[str], steps: int, seed: int) -> bool:
         warm, end = run.warm, run.end
         sizes = f"{warm.megabytes:.1f}", f"{end.megabytes:.1f}", end.blocks - warm.blocks
         extremes = f"{run.fastest:.1f}", f"{run.most_stretched:.2f}"
-        _row(name, *(f"{count:,}" for count in run[:4]), *extremes, *sizes, ", ".join(run.faults) or "none")
+        _row(name, *(f"{count:,}" for count in run[:5]), *extremes, *sizes, ", ".join(run.faults) or "none")
         runs.append(run)
-    _row("All", *(f"{sum(run[column] for run in runs):,}" for column in range(4)), *[""] * 6)
+    _row("All", *(f"{sum(run[column] for run in runs):,}" for column in range(5)), *[""] * 6)
     return not any(run.faults for run in runs)
 
 

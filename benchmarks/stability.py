@@ -48,13 +48,13 @@ class Gauge:
     def _lengths(self, x: np.ndarray) -> np.ndarray:
         return np.linalg.norm(x[:, self._ends[0]] - x[:, self._ends[1]], axis=-1)
 
-    def blown(self) -> np.ndarray:
-        """Which environments are too fast, too stretched or not finite."""
+    def read(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which environments are too fast, and which too stretched. One that is not finite is both."""
         sim = self._sim
         speed = np.linalg.norm(np.hstack([sim.velocities, sim.prop_velocities]), axis=-1).max(axis=1)
         stretch = (self._lengths(sim.positions) / self._rest).max(axis=1)
         self.fastest, self.most_stretched = float(max(self.fastest, *speed)), float(max(self.most_stretched, *stretch))
-        return ~((speed < TOP_SPEED) & (stretch < TOP_STRETCH))
+        return ~(speed < TOP_SPEED), ~(stretch < TOP_STRETCH)
 
 
 def soak(scene: Scene, steps: int, num_envs: int = 64, seed: int = 0) -> Report:
@@ -64,7 +64,7 @@ def soak(scene: Scene, steps: int, num_envs: int = 64, seed: int = 0) -> Report:
     rounds, blow_ups = -(-steps // num_envs), 0
     for actions in itertools.islice(random_actions((num_envs, nerves.num_actions), seed), rounds):
         sim.step(nerves.step(actions))
-        blown = gauge.blown()
+        blown = np.logical_or(*gauge.read())
         blow_ups += int(blown.sum())
         sim.reset(blown)
     return Report(rounds * num_envs, blow_ups, gauge.fastest, gauge.most_stretched)

@@ -42,9 +42,10 @@ print(status, "ray" in sys.modules)
 @pytest.mark.parametrize(
     ("words", "message"), [(["--ray", "auto"], 'pip install "taichi-softbody[ray]"'), (["--actors", "2"], "Add --ray")]
 )
-def test_the_missing_extra_and_a_lone_flag_are_refused(tmp_path, monkeypatch, capsys, words, message):
+@pytest.mark.parametrize("scene", ["octopus_swim", "worm_walk"])
+def test_the_missing_extra_and_a_lone_flag_are_refused(tmp_path, monkeypatch, capsys, scene, words, message):
     monkeypatch.setitem(sys.modules, "ray", None)
-    assert main(["octopus_swim", "--out", str(tmp_path / "run"), *words]) == 2
+    assert main([scene, "--out", str(tmp_path / "run"), *words]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
 

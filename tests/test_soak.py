@@ -1,5 +1,6 @@
 """Short runs of benchmarks/soak.py, and that it sees the faults that it looks for."""
 
+import itertools
 import mmap
 import os
 import weakref
@@ -26,6 +27,7 @@ def test_a_soak_counts_steps_and_episodes(unmeasured):
     assert run[:4] == (20 * soak.NUM_ENVS, 5 * soak.NUM_ENVS, 0, 0) and run.fastest > 0 and run.most_stretched > 1
 
 
+@pytest.mark.filterwarnings("ignore::taichi_softbody.simulation.DivergenceWarning")
 def test_a_soak_sees_blow_ups_that_are_reset_and_those_that_are_finite(monkeypatch, unmeasured):
     step = Batch.step
 
@@ -37,6 +39,22 @@ def test_a_soak_sees_blow_ups_that_are_reset_and_those_that_are_finite(monkeypat
     monkeypatch.setattr(Batch, "step", faulty)
     run = soak.soak(NAME, soak.NUM_ENVS)
     assert (run.diverged, run.blown) == (1, 1) and "blow-ups" in run.faults
+
+
+def test_a_speed_that_dies_away_is_counted_apart(monkeypatch, unmeasured):
+    step, calls = Batch.step, itertools.count()
+
+    def jerked_once(batch, levels):
+        healthy = step(batch, levels)
+        if next(calls) == 0:
+            velocities = batch.read("v")[:1]
+            velocities[0, 0] += 30
+            batch.write("v", np.array([0]), velocities)
+        return healthy
+
+    monkeypatch.setattr(Batch, "step", jerked_once)
+    run = soak.soak(NAME, soak.NUM_ENVS)
+    assert (run.blown, run.whipped, run.faults) == (0, 1, [])
 
 
 def test_usage_sees_a_leak():
