@@ -8,7 +8,9 @@ os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "0")
 import contextlib
 import functools
 import io
+import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import taichi as ti
@@ -35,6 +37,7 @@ _GPUS = {  # in the order in which "gpu" tries them, with what each needs
     "vulkan": "a Vulkan driver (on Debian or Ubuntu, mesa-vulkan-drivers)",
 }
 ARCHS = ("cpu", *_GPUS, "gpu")
+_LONGEST_SAVE = 120  # seconds for which a living process may hold the kernel cache's lock
 
 _started_in: int | None = None  # the process that called ti.init
 _running: str | None = None
@@ -114,6 +117,14 @@ def _spreading_new_threads() -> Iterator[None]:
                 os.sched_setaffinity(int(worker), {core})
 
 
+def _unlock_abandoned_cache() -> None:
+    """A process killed while it saves its kernels leaves their lock, and Taichi would never use the cache again."""
+    lock = Path(ti.lang.impl.current_cfg().offline_cache_file_path) / "ticache.lock"
+    with contextlib.suppress(OSError):
+        if time.time() - lock.stat().st_mtime > _LONGEST_SAVE:
+            lock.unlink()
+
+
 def start(arch: str | None = None, *, threaded: bool = True) -> None:
     """Start Taichi, once per process: a second ti.init would invalidate every live array.
 
@@ -148,6 +159,7 @@ def start(arch: str | None = None, *, threaded: bool = True) -> None:
             num_compile_threads=0,  # compile in the calling thread, which a forked process still has
             make_cpu_multithreading_loop=False,  # or a loop of under 512 iterations runs on one thread
         )
+    _unlock_abandoned_cache()
     _started_in, _running = os.getpid(), name
 
 
