@@ -1,13 +1,19 @@
-"""Sharing the cores between the two test processes, and a virtual screen."""
+"""Sharing the cores and the compiled kernels between the test processes, and a virtual screen."""
 
 import os
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 # Idle threads of BLAS and torch spin, and take the other process's core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# The tests' kernels are twice what Taichi keeps by default, and would push a user's own out of the usual cache.
+os.environ.setdefault("TI_OFFLINE_CACHE_FILE_PATH", str(Path(__file__).parents[1] / ".pytest_cache" / "kernels"))
+os.environ.setdefault("TI_OFFLINE_CACHE_MAX_SIZE_OF_FILES", str(2**30))
 
 # These go first, so that the two finish together.
 SLOWEST = [
@@ -22,6 +28,12 @@ SLOWEST = [
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: SLOWEST.index(item.path.name) if item.path.name in SLOWEST else len(SLOWEST))
+
+
+def pytest_sessionfinish():
+    """Save the kernels now. At exit, xdist kills a process that takes ten seconds over it."""
+    if taichi := sys.modules.get("taichi"):
+        taichi.reset()
 
 
 @pytest.fixture
