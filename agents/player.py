@@ -136,7 +136,7 @@ class Player:
             self._sim.step(self._nerves.step())
             diverged = bool(self._sim.diverged[0])
         if diverged:
-            raise RunError(f"the body went non-finite at {self.time:.2f} s: raise solver.iterations or solver.substeps")
+            raise RunError(f"the body went non-finite at {self.time:.2f} s: raise solver.substeps")
         self._note_centre()
 
     def poke(self, vertex: int, velocity: ArrayLike) -> None:

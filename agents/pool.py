@@ -2,13 +2,14 @@
 
 import logging
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from taichi_softbody.agents.cluster import Cluster, ClusterError, import_ray
-from taichi_softbody.errors import InputError, RunError
+from taichi_softbody.errors import ConvergenceWarning, InputError, RunError
 
 ATTEMPTS = 4  # at one call, or at starting one actor; whatever fails this often is itself the cause
 POLL_SECONDS = 1.0
@@ -19,11 +20,15 @@ _log = logging.getLogger(__name__)
 class _Host:
     """The actor. It builds its worker in a call, because Ray reports an error in a constructor as a death."""
 
-    def start(self, make_worker: Callable[[], Any]) -> None:
+    def start(self, make_worker: Callable[[], Any]) -> tuple[None, list[str]]:
         self._worker = make_worker()
+        return None, []
 
-    def call(self, method: str, *arguments: Any) -> Any:
-        return getattr(self._worker, method)(*arguments)
+    def call(self, method: str, *arguments: Any) -> tuple[Any, list[str]]:
+        """The result, and the solver's warnings, which the user would not see from here."""
+        with warnings.catch_warnings(record=True) as caught:
+            result = getattr(self._worker, method)(*arguments)
+        return result, [str(warning.message) for warning in caught if warning.category is ConvergenceWarning]
 
 
 @dataclass(eq=False)
@@ -133,8 +138,10 @@ class Pool:
             slot = slots[call]
             slot.awaited = None
             try:
-                outcome = True, self._ray.get(call)
-                slot.ready, slot.failed_starts = True, 0
+                result, advice = self._ray.get(call)
+                outcome, slot.ready, slot.failed_starts = (True, result), True, 0
+                for message in advice:
+                    warnings.warn(message, ConvergenceWarning, stacklevel=1)
             except self._ray.exceptions.RayTaskError as error:
                 if slot.ready and call not in wanted:  # left over from a map that has already raised
                     continue

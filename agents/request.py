@@ -47,7 +47,7 @@ def resumed_fields(
 ) -> dict[str, Any]:
     """What changes in a record on resuming. `settings` are the stored ones and those asked for, which must agree."""
     scenes = stored.scene_summary, scene_summary(request.scene_data)
-    if changed := differences(*(scene_summary(with_defaults(scene)) for scene in scenes)):
+    if changed := differences(*(scene_summary(with_defaults(scene)) for scene in _comparable(*scenes))):
         raise InputError(
             f"{directory} was trained on a different scene ({stored.scene}): {changed}. Give that scene, "
             f"or start a new run from this one with --init {directory / POLICY}."
@@ -67,3 +67,12 @@ def resumed_fields(
             f"or start a new run from this one with --init {directory / POLICY}."
         )
     return {"budget": request.budget or stored.budget, "resumed_with": (*stored.resumed_with, request.command)}
+
+
+def _comparable(stored: dict[str, Any], given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A run from before the solver had a tolerance stored counts of iterations, whether or not its scene gave them."""
+    before, now = stored.get("solver", {}), given.get("solver", {})
+    if "tolerance" in before or not now:
+        return stored, given
+    left_out = {key: now[key] for key in ("iterations", "inner_iterations", "exact_turns") if not now.get(key, True)}
+    return stored | {"solver": before | left_out}, given

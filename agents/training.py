@@ -28,7 +28,7 @@ from taichi_softbody.agents.sampler import Sampler, Traits
 from taichi_softbody.agents.settings import Settings, preset_settings
 from taichi_softbody.agents.tensor_file import reporting_damage
 from taichi_softbody.errors import InputError
-from taichi_softbody.solver.room import check_room
+from taichi_softbody.solver.memory import check_memory
 
 # These are part of the policy itself.
 INHERITED_SETTINGS = ("network", "hidden", "observation_clip", "observation_gains", "group_gain")
@@ -90,7 +90,7 @@ def train(
 
 def _check_rollout_fits(settings: Settings, policy: Policy) -> None:
     numbers = ROLLOUT_COPIES * (policy.observation_size + policy.action_size) + 2 * max(settings.hidden, default=0)
-    check_room(
+    check_memory(
         4 * numbers * settings.batch, f"a rollout of {settings.batch:,} steps", "lower num_envs or rollout_steps"
     )
 

@@ -22,7 +22,7 @@ def changed(scene: Scene, **sections: dict[str, Any]) -> Scene:
 
 
 def finer(scene: Scene) -> Scene:
-    return changed(scene, solver={"substeps": 3 * scene.solver.substeps, "iterations": 2 * scene.solver.iterations})
+    return changed(scene, solver={"substeps": 3 * scene.solver.substeps, "tolerance": scene.solver.tolerance / 10})
 
 
 def play(

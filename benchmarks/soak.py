@@ -91,6 +91,7 @@ def soak(name: str, steps: int, seed: int = 0, **options: Any) -> Soaked:
     sim, nerves = envs.unwrapped.episodes.sim, envs.unwrapped.episodes.nerves
     spare = Simulation(sim.model.scene, NUM_ENVS, threads=1)
     gauge, actions = Gauge(sim), random_actions(envs.action_space.shape, seed)
+    whips = sim.scene.creature.body.shape == "dolphin"
     done = episodes = diverged = blown = whipped = 0
     readings = []
     for goal in WARM_UP * steps, steps:
@@ -99,7 +100,8 @@ def soak(name: str, steps: int, seed: int = 0, **options: Any) -> Soaked:
             # An environment puts a non-finite body back at rest before the gauge sees it, and clips its observations.
             sane = (np.abs(observations) < OBSERVATION_BOUND).all(axis=1) & np.isfinite(rewards)
             fast, stretched = gauge.read()
-            broken = stretched | ~sane | (fast.any() and fast & stays_fast(sim, nerves.activation, spare))
+            excused = whips and fast.any() and ~stays_fast(sim, nerves.activation, spare)
+            broken = stretched | ~sane | (fast & ~np.asarray(excused))
             blown, whipped = blown + int(broken.sum()), whipped + int((fast & ~broken).sum())
             diverged += int(info["diverged"].sum())
             episodes += int((terminated | truncated).sum())

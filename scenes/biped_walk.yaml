@@ -8,7 +8,7 @@ creature:
 
 nerves: {model: incremental, step: 0.25}
 ground: {friction: 0.9}
-solver: {substeps: 3, iterations: 16, damping: 1}
+solver: {substeps: 3, damping: 1}
 task: {kind: walk, speed: 0.55, pace: 0.9, lean: 2}
 
 controller:

@@ -13,7 +13,7 @@ medium:
     law: thrust
     drag: [[0, 0.003]]
     thrust: [[0, 0], [10, 0.03], [25, 2], [90, 2]]  # the slender head meets the flow at about 10 degrees
-solver: {control_rate: 60, substeps: 11, iterations: 4, damping: 1, exact_turns: true}
+solver: {control_rate: 60, substeps: 11, damping: 1}
 
 obstacles:
   - {shape: pillar, radius: 0.14, height: 6, position: [7.5, -1.6, 0], colour: [0.85, 0.85, 0.8], friction: 0.6}

@@ -13,7 +13,7 @@ medium:
     law: thrust
     drag: [[0, 0.003]]
     thrust: [[0, 0], [10, 0.03], [25, 2], [90, 2]]  # the slender head meets the flow at about 10 degrees
-solver: {control_rate: 60, substeps: 11, iterations: 4, damping: 1, exact_turns: true}
+solver: {control_rate: 60, substeps: 11, damping: 1}
 task:
   kind: leap
   style: {height: 1, spin: -1, level: 1, entry: 1, upright: 0.5, effort: -1}

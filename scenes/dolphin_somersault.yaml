@@ -13,7 +13,7 @@ medium:
     law: thrust
     drag: [[0, 0.003]]
     thrust: [[0, 0], [10, 0.03], [25, 2], [90, 2]]  # the slender head meets the flow at about 10 degrees
-solver: {control_rate: 60, substeps: 11, iterations: 4, damping: 1, exact_turns: true}
+solver: {control_rate: 60, substeps: 11, damping: 1}
 task:
   kind: somersault
   style: {height: 0.5, spin: 1.5, entry: 0.5, upright: 0.5, effort: -0.5}

@@ -9,7 +9,7 @@ creature:
 
 nerves: {model: direct}
 ground: {friction: 0.2, backward: 2.0}
-solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
+solver: {control_rate: 40, substeps: 12, damping: 1}
 
 task: {kind: letter, seconds: 3, tilt: 20, travel: 0.5}
 

@@ -9,7 +9,7 @@ creature:
 
 nerves: {model: direct}
 ground: {friction: 1.0}
-solver: {control_rate: 40, substeps: 12, iterations: 4, damping: 1}
+solver: {control_rate: 40, substeps: 12, damping: 1}
 
 task: {kind: letter, seconds: 1.8, tilt: 10, clear: 0.1, turn: 30}
 

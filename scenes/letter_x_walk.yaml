@@ -9,7 +9,7 @@ creature:
 
 nerves: {model: direct}
 ground: {friction: 1.0}
-solver: {control_rate: 40, substeps: 16, iterations: 6, damping: 1}
+solver: {control_rate: 40, substeps: 16, damping: 1}
 
 task:
   kind: letter

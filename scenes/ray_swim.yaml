@@ -12,7 +12,7 @@ medium:
     law: thrust
     drag: [[0, 0.004]]
     thrust: [[0, 0], [12, 0.15], [35, 1.2], [90, 2]]
-solver: {substeps: 6, iterations: 4, damping: 1}
+solver: {substeps: 6, damping: 1}
 task: {kind: travel}
 
 controller:

@@ -12,7 +12,7 @@ medium:
     law: thrust
     drag: [[0, 0.004]]
     thrust: [[0, 0], [10, 0.03], [25, 2], [90, 2]]  # the slender head meets the flow at about 10 degrees
-solver: {substeps: 6, iterations: 4, damping: 1}
+solver: {substeps: 6, damping: 1}
 task: {kind: travel}
 
 controller:

@@ -7,7 +7,7 @@ creature:
 
 nerves: {model: direct}
 ground: {friction: 1.0, forward: 0.1, backward: 1.0, colour: [0.76, 0.66, 0.5]}
-solver: {substeps: 6, iterations: 6, damping: 1}
+solver: {substeps: 6, damping: 1}
 task: {kind: travel}
 
 controller:

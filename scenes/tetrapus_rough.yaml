@@ -15,7 +15,7 @@ nerves: {model: groups}
 ground:
   friction: 0.8
   bumps: [{height: 0.1, length: 1.7}, {height: 0.04, length: 0.53, shift: 0.2}]
-solver: {substeps: 3, iterations: 14, damping: 1}
+solver: {substeps: 3, damping: 1}
 task: {kind: walk, speed: 0.3, pace: 0.7, reward: speed, lean: 1, shove: 1, shoves: 4}
 
 controller: {policy: policies/tetrapus_rough.safetensors}

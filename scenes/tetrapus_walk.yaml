@@ -12,7 +12,7 @@ creature:
 
 nerves: {model: groups}
 ground: {friction: 0.8}
-solver: {substeps: 3, iterations: 14, damping: 1}
+solver: {substeps: 3, damping: 1}
 task: {kind: walk, speed: 0.3, reward: distance, lean: 1}
 
 controller: {policy: policies/tetrapus_walk.safetensors}

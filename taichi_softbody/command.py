@@ -3,17 +3,39 @@
 import argparse
 import math
 import sys
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from taichi_softbody.errors import InputError, RunError
+from taichi_softbody.errors import ConvergenceWarning, InputError, RunError
+
+
+@contextmanager
+def _plain_convergence_warning() -> Iterator[None]:
+    """Show it as one line, once, however many simulations a command makes."""
+    shown, show_other = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is not ConvergenceWarning:
+            show_other(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+    try:
+        yield
+    finally:
+        warnings.showwarning = show_other
 
 
 def exit_status(job: Callable[[], None]) -> int:
     """Run a command's job and give its exit status, printing one line in place of an expected traceback."""
     try:
-        job()
+        with _plain_convergence_warning():
+            job()
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -1,4 +1,4 @@
-"""The two kinds of failure that commands report without a traceback."""
+"""The two kinds of failure that commands report without a traceback, and the warning that they show."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that started and could not finish. Commands exit with status 1."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """Steps keep missing the solver's tolerance. The message says what to change."""

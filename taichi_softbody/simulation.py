@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from taichi_softbody import backend
+from taichi_softbody._guards import check_assignment, freeze
+from taichi_softbody.errors import ConvergenceWarning as ConvergenceWarning
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import build_model
@@ -16,10 +18,11 @@ from taichi_softbody.model.assembly import assemble
 from taichi_softbody.motors import MOTORS
 from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.scene.schema import Scene, SolverMethod
-from taichi_softbody.solver.batch import Batch
+from taichi_softbody.solver.convergence import ConvergenceWatch
+from taichi_softbody.solver.cpu.batch import Batch
 from taichi_softbody.solver.gpu.batch import GpuBatch
 from taichi_softbody.solver.gpu.nerves import DeviceActivation, DeviceNerves
-from taichi_softbody.solver.memory import STATE
+from taichi_softbody.solver.layout import STATE
 
 
 class DivergenceWarning(RuntimeWarning):
@@ -64,7 +67,8 @@ def _count(name: str, value: Any) -> int:
 class Simulation:
     """`solver`, `iterations` and `inner_iterations` replace the scene's settings. `threads` defaults to the cores.
 
-    A GPU has no Cholesky solve. There, a scene that asks for it gets Jacobi's.
+    Each step iterates to the scene's tolerance, unless `iterations` fixes the count. A GPU has no Cholesky solve.
+    There, a scene that asks for it gets Jacobi's. The settings and the model are read-only.
     """
 
     def __init__(
@@ -105,7 +109,13 @@ class Simulation:
             backend.start(arch)
             self._batch, self.arch = GpuBatch(system, self.settings, self.num_envs), str(backend.running())
         self._time = np.zeros(self.num_envs)
-        self._diverged = np.zeros(self.num_envs, bool)
+        self._diverged, self._converged = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
+        self._watch = ConvergenceWatch(self.settings, self.num_envs, self._batch.exactness)
+        freeze(system.bodies)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        check_assignment(name, again="_watch" in vars(self))
+        super().__setattr__(name, value)
 
     @property
     def num_vertices(self) -> int:
@@ -149,6 +159,14 @@ class Simulation:
         """Which environments a step has left non-finite. They stay so until reset, and affect no other."""
         return self._diverged.copy()
 
+    @property
+    def converged(self) -> np.ndarray:
+        """Whether all of the last step's substeps met the solver's tolerance, shape (num_envs,). True after a reset.
+
+        If steps keep missing it, there is one ConvergenceWarning, which says what to change.
+        """
+        return self._converged.copy()
+
     def make_nerves(self) -> NervousSystem:
         """A nervous system for these creatures that runs where they do, so that on a GPU its signals stay there."""
         if motor := MOTORS.get(self.scene.nerves.model):
@@ -165,8 +183,12 @@ class Simulation:
             levels = None
         else:
             levels = _checked("activation", 0 if activation is None else activation, shape).clip(0, 1)
-        diverged = ~self._batch.step(levels)
+        self._report = self._batch.step(levels)
+        diverged = ~np.isfinite(self._report.checksum)
         self._time += self.dt
+        self._converged = ~diverged & (self._report.misses == 0)
+        if advice := self._watch.advice(self._report):
+            warnings.warn(advice, ConvergenceWarning, stacklevel=2)
         new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):
             message = f"environments {new.tolist()} went non-finite; reset them with reset(sim.diverged)"
@@ -231,7 +253,7 @@ class Simulation:
         for name, values in {"x": joined(x), "v": joined(v), **caches}.items():
             self._batch.write(name, envs, values)
         self._time[envs] = time
-        self._diverged[envs] = False
+        self._diverged[envs], self._converged[envs] = False, True
 
     def _selected(self, mask: ArrayLike | None) -> np.ndarray:
         chosen = np.ones(self.num_envs, bool) if mask is None else np.asarray(mask)

@@ -1,12 +1,13 @@
 """What test_gpu.py runs on each back end. A process has only one, so Vulkan's jobs run in a worker."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import own_energies
 import reference_biped
 import reference_octopus
-from bodies import edited
+from bodies import box, edited, run
 
 from taichi_softbody import Scene, Simulation, backend, load_scene
 from taichi_softbody.agents.policy import load_policy
@@ -94,6 +95,26 @@ def tethered(arch):
     return sim.positions
 
 
+def every_contact(arch):
+    """With every feature at once, the two boxes are thrown at each other and at the floor."""
+    sim = Simulation(load_scene(Path(__file__).with_name("cases") / "every_contact.yaml"), arch=arch)
+    sim.reset(velocities=[1, -0.8, 0], prop_velocities=[-1, -0.8, 0])
+    touched = False
+    for _ in range(8):
+        sim.step()
+        touched |= sim.get_state().solver["contact_force"].any()
+    return np.hstack([sim.positions, sim.prop_positions]), touched
+
+
+def stiff_brick(arch):
+    """A small plastic brick topples onto the ground."""
+    material = {"youngs_modulus": 2e9, "poissons_ratio": 0.3}
+    creature = {"position": (0, 0.012, 0), "rotation": (0, 0, 30), "material": material}
+    sim = Simulation(box((0.02, 0.01, 0.02), (1, 1, 1), creature=creature, ground={}), arch=arch)
+    run(sim, 0.4)
+    return np.sort(sim.positions[0, :, 1]), sim.converged
+
+
 def biped_error(arch):
     return reference_biped.step_errors(reference_biped.default_case(), arch=arch).max()
 
@@ -127,8 +148,8 @@ def picture(arch):
 
 
 def transfers_in_a_step(arch):
-    """How many times the host waits for the device, with few and with many implicit steps in a control step."""
-    sim, counts = sheet_and_ball(arch), []
+    """How many times the host waits for the device, with few and with many implicit steps of a fixed count."""
+    sim, counts = Simulation(own_energies.hanging_box(), 2, arch=arch, solver="jacobi", iterations=2), []
     runtime = backend.ti.lang.impl.get_runtime()
     for substeps in (1, 8):
         sim._batch.settings = sim.settings.model_copy(update={"substeps": substeps})

@@ -26,7 +26,7 @@ def test_reference_octopus_at_the_shipped_settings(solver):
     case = reference_octopus.default_case()
     for name in ("octopus_swim", "octopus_bottle", "octopus_valley"):
         assert edited(name).solver == reference_octopus.scene(case).solver
-    assert reference_octopus.error(case, solver=solver) < 20e-3
+    assert reference_octopus.error(case, solver=solver) < 5e-3
 
 
 def test_free_fall_follows_implicit_euler():
@@ -145,8 +145,8 @@ def test_warm_start_does_not_feed_the_vibration_of_a_slender_bar(stiffness):
     sim.push(-velocity(sim)[0])
     speeds = []
     for _ in range(120):
-        sim.step()
         speeds.append(np.sqrt((sim.velocities**2).mean()))
+        sim.step()
     assert max(speeds[90:]) < 0.6 * max(speeds[:30])
 
 

@@ -27,7 +27,7 @@ def on_vulkan():
 @needs_reference
 def test_reference_case_on_vulkan(on_vulkan):
     assert on_vulkan(jobs.back_end) == on_vulkan(jobs.back_end, arch="gpu") == ("vulkan", "vulkan", "jacobi")
-    assert on_vulkan(jobs.reference_error) < 0.020
+    assert on_vulkan(jobs.reference_error) < 0.005
 
 
 def test_contacts_are_those_of_the_cpu(on_vulkan):
@@ -67,6 +67,18 @@ def test_springs_meet_uneven_ground_as_on_the_cpu(on_vulkan):
     )
 
 
+def test_every_kind_of_contact_at_once(on_vulkan):
+    (ours, touched), (theirs, _) = on_vulkan(jobs.every_contact), jobs.every_contact("cpu")
+    assert touched and ours[..., 1].min() > 0
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)  # about the contact gap
+
+
+def test_a_stiff_brick_comes_to_lie_on_the_ground(on_vulkan):
+    heights, converged = on_vulkan(jobs.stiff_brick)
+    np.testing.assert_allclose(heights, np.repeat([0, 0.01], 4), atol=1e-5)
+    assert converged.all()
+
+
 def test_a_registered_energy_acts_as_on_the_cpu(on_vulkan):
     np.testing.assert_allclose(on_vulkan(jobs.tethered), jobs.tethered("cpu"), atol=1e-5)
 
@@ -75,7 +87,7 @@ def test_a_diverged_environment_is_flagged_and_spares_the_others(on_vulkan):
     assert on_vulkan(jobs.diverges_alone) == ([False, True, False], [False] * 3)
 
 
-def test_host_waits_only_at_the_ends_of_a_control_step(on_vulkan):
+def test_with_fixed_iterations_the_host_waits_only_at_the_ends_of_a_control_step(on_vulkan):
     few, many = on_vulkan(jobs.transfers_in_a_step)
     assert 0 < few == many
 

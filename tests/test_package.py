@@ -13,7 +13,7 @@ LAYERS = [
     {"physics"},
     {"model"},
     {"solver", "render", "nerves", "motors"},
-    {"simulation"},
+    {"simulation", "_guards"},
     {"envs", "designer"},
     {"agents"},
     {"view", "train", "evaluate", "design", "__init__"},

@@ -9,6 +9,7 @@ from bodies import SOLVERS, box, edited
 
 from taichi_softbody import InputError, Simulation
 from taichi_softbody.simulation import DivergenceWarning
+from taichi_softbody.solver.layout import SCRATCH
 
 IN_THE_NECK = [0, 0.42, 0]
 
@@ -69,7 +70,7 @@ def test_reset_forgets_everything_and_touches_only_the_masked():
 
 def test_scratch_memory_carries_nothing_between_steps():
     clean, poisoned = squeezing(5, threads=1), squeezing(5, threads=1)
-    for name in ("residual", "direction", "move", "search", "product", "water", "drive", "carried", "start", "travel"):
+    for name in (*SCRATCH, "carried"):
         poisoned._batch.arrays[name][:] = np.nan
     np.testing.assert_array_equal(play(poisoned, 0, 1), play(clean, 0, 1))
 

@@ -10,7 +10,7 @@ import pytest
 import soak
 
 from taichi_softbody import Simulation
-from taichi_softbody.solver.batch import Batch
+from taichi_softbody.solver.cpu.batch import Batch
 
 NAME = "SoftBody/BipedWalk-v0"
 USAGE = soak.Usage(200.0, 1000, 5, 3, 0)
@@ -32,29 +32,31 @@ def test_a_soak_sees_blow_ups_that_are_reset_and_those_that_are_finite(monkeypat
     step = Batch.step
 
     def faulty(batch, levels):
-        healthy = step(batch, levels)
+        report = step(batch, levels)
         batch.write("v", np.array([1]), batch.read("v")[1:2] + 100)
-        return healthy & (np.arange(len(healthy)) != 0)
+        report.checksum[0] = np.nan
+        return report
 
     monkeypatch.setattr(Batch, "step", faulty)
     run = soak.soak(NAME, soak.NUM_ENVS)
     assert (run.diverged, run.blown) == (1, 1) and "blow-ups" in run.faults
 
 
-def test_a_speed_that_dies_away_is_counted_apart(monkeypatch, unmeasured):
+@pytest.mark.parametrize(("name", "counts"), [(NAME, (1, 0)), ("SoftBody/DolphinLeap-v0", (0, 1))])
+def test_a_speed_that_dies_away_is_excused_in_the_dolphin_alone(monkeypatch, unmeasured, name, counts):
     step, calls = Batch.step, itertools.count()
 
     def jerked_once(batch, levels):
-        healthy = step(batch, levels)
+        report = step(batch, levels)
         if next(calls) == 0:
             velocities = batch.read("v")[:1]
             velocities[0, 0] += 30
             batch.write("v", np.array([0]), velocities)
-        return healthy
+        return report
 
     monkeypatch.setattr(Batch, "step", jerked_once)
-    run = soak.soak(NAME, soak.NUM_ENVS)
-    assert (run.blown, run.whipped, run.faults) == (0, 1, [])
+    run = soak.soak(name, soak.NUM_ENVS)
+    assert (run.blown, run.whipped) == counts and run.faults == ["blow-ups"] * counts[0]
 
 
 def test_usage_sees_a_leak():

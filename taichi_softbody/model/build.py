@@ -69,7 +69,7 @@ class Model:
     @cached_property
     def shares(self) -> np.ndarray:
         """(n,): each vertex's share of the mass, so that `shares @ positions` is the centre of mass."""
-        return self.masses / self.masses.sum()
+        return _read_only(self.masses / self.masses.sum())
 
     @property
     def contact_gap(self) -> float:
@@ -80,7 +80,7 @@ class Model:
         """(n, 3): gravity less buoyancy, in N."""
         medium = self.scene.medium
         displaced = self.volumes * (medium.water.density if medium.water else 0)
-        return np.outer(self.masses - displaced, medium.gravity)
+        return _read_only(np.outer(self.masses - displaced, medium.gravity))
 
     @cached_property
     def obstacle_vertices(self) -> np.ndarray:
@@ -119,6 +119,11 @@ class Model:
         levels, (vertices, actuators) = np.zeros(len(self.vertices)), self.innervation
         np.maximum.at(levels, vertices, activation[actuators])
         return levels
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    values.flags.writeable = False
+    return values
 
 
 def facing(where: Placed) -> Rotation:

@@ -20,11 +20,12 @@ class ElementSet:
     constants: np.ndarray  # (elements, any)
     shared: np.ndarray = field(default_factory=lambda: np.zeros(0))
     drive: sparse.csr_array | None = None  # (elements * drives, actuators): each element's drive from the levels
-    # (elements, corners, corners). Its share of the constant matrix, which must be at least the energy's curvature
-    # along x, y or z in any pose and at any excitation.
+    # (elements, corners, corners): a bound on the energy's curvature along x, y or z. The solver finds the curvature at
+    # rest from the law, and needs this only where the law has no derivative there.
     stiffness: np.ndarray | None = None
     dimensions: int = 3  # of the vectors that its law sees
     reacts: bool = False  # whether its law reads the net force. It may then push only its first corner.
+    internal: bool = False  # whether each element's forces have no net force or torque, which the solver then enforces
 
     @property
     def num_drives(self) -> int:
@@ -74,7 +75,7 @@ def solid_set(
     moduli = moduli * volume[:, None]
     drive, stiffness = fibre_tension(Q, B, volume, moduli.sum(axis=1), fibres, num_actuators)
     constants = np.hstack([B[:, *np.triu_indices(3)], moduli])
-    return ElementSet(elasticity.solid, tets, constants, drive=drive, stiffness=stiffness)
+    return ElementSet(elasticity.solid, tets, constants, drive=drive, stiffness=stiffness, internal=True)
 
 
 def length_fibre_set(
@@ -88,7 +89,9 @@ def length_fibre_set(
     gradient = weights @ _edges(B.shape[1]).T
     drive = sparse.csr_array((fibres.weight, (np.arange(len(k)), fibres.actuator)), (len(k), num_actuators))
     stiffness = k[:, None, None] * gradient[:, :, None] * gradient[:, None, :]
-    return ElementSet(muscles.length_fibre, corners, np.column_stack([weights, k]), drive=drive, stiffness=stiffness)
+    return ElementSet(
+        muscles.length_fibre, corners, np.column_stack([weights, k]), drive=drive, stiffness=stiffness, internal=True
+    )
 
 
 def areas_per_mass(vertices: np.ndarray, surface: np.ndarray, masses: np.ndarray) -> np.ndarray:

@@ -37,4 +37,6 @@ def planar_set(body: Body, moduli: np.ndarray) -> ElementSet:
     curvature = 2 * neo_hookean.STIFFENING * lame.sum(axis=1)[:, None, None]
     stiffness = curvature * gradients @ gradients.transpose(0, 2, 1)
     constants = np.hstack([B.reshape(-1, 4), lame])
-    return ElementSet(neo_hookean.neo_hookean, body.triangles, constants, stiffness=stiffness, dimensions=2)
+    return ElementSet(
+        neo_hookean.neo_hookean, body.triangles, constants, stiffness=stiffness, dimensions=2, internal=True
+    )

@@ -82,6 +82,7 @@ def polyline_set(vertices: np.ndarray, tets: np.ndarray, fibres: FibreTable, num
         np.hstack([B[:, *upper], passive[:, *np.triu_indices(6)]]),
         drive=sparse.csr_array((pulls, places), (6 * len(tets), num_actuators)),
         stiffness=gradients @ greatest @ gradients.transpose(0, 2, 1),
+        internal=True,
     )
 
 

@@ -30,7 +30,7 @@ def membrane_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuato
     mu, lame = np.array(plane_stress(moduli)) * volume
     drive, stiffness = fibre_tension(Q, B, volume, 2 * (mu + lame), fibres, num_actuators)
     constants = np.column_stack([B[:, *np.triu_indices(2)], mu, lame])
-    return ElementSet(shells.membrane, body.triangles, constants, drive=drive, stiffness=stiffness)
+    return ElementSet(shells.membrane, body.triangles, constants, drive=drive, stiffness=stiffness, internal=True)
 
 
 def hinge_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuators: int) -> ElementSet:
@@ -65,7 +65,9 @@ def hinge_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuators:
     greatest = (np.abs(target) + np.minimum(swing, shells.SHARPEST))[:, None, None]
     stiffness = (1 + greatest) * _outer(bend) + TURNING * greatest * (_outer(along) + _outer(across))
     constants = np.column_stack([bend[:, 1:], along[:, 1], across[:, 1:], k, target])
-    return ElementSet(shells.hinge, corners, constants, drive=drive, stiffness=k[:, None, None] * stiffness)
+    return ElementSet(
+        shells.hinge, corners, constants, drive=drive, stiffness=k[:, None, None] * stiffness, internal=True
+    )
 
 
 def _corners(faces: np.ndarray, sides: np.ndarray) -> np.ndarray:

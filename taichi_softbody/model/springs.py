@@ -45,6 +45,7 @@ def spring_sets(table: SpringTable, num_actuators: int, h: float, dimensions: in
                 drive=sparse.csr_array((np.ones(len(muscles)), places), shape),
                 stiffness=(stiffest + own.damping / h)[:, None, None] * _PAIR,
                 dimensions=dimensions,
+                internal=True,
             )
         )
     return sets

@@ -1,8 +1,7 @@
 """The ground's force on a vertex. These laws react: they read the net force, and answer it.
 
 Each finds the force that would satisfy its contact law if the vertex moved alone, against its own inertia.
-The global solve then spreads that force through the body. Once the iterations settle, the net force is zero
-and the contact law holds exactly. No stiffness enters the constant matrix, so flight is not slowed.
+The solver spreads that force through the body and asks again, until the contact law holds.
 
 The constant is the vertex's mass over the time step squared. The shared constants are three for the law, the ground's
 slope, and then a height, a length and a shift for each train of bumps.
@@ -14,6 +13,7 @@ from taichi_softbody.physics.algebra import TINY, Element, Real, floor, maximum,
 
 LAW_CONSTANTS = 3
 ELLIPSE_STEPS = 3  # of Newton's method
+_RECOVERY = 0.2  # of a vertex's depth in the ground, regained in a step: all at once would throw the body
 
 
 def profile(x: Real, shape: np.ndarray) -> tuple[Real, Real]:
@@ -40,7 +40,7 @@ def _to_stop(vertex: Element) -> tuple[np.ndarray, Real, np.ndarray]:
     (normal, gap), inertia = _plane(vertex), vertex.constants[0]
     wanted = -vertex.net[0] - inertia * vertex.moved[0]
     push = wanted @ normal
-    return normal, maximum(push - inertia * gap, 0), wanted - push * normal
+    return normal, maximum(push - inertia * maximum(gap, _RECOVERY * gap), 0), wanted - push * normal
 
 
 def coulomb(vertex: Element) -> np.ndarray:

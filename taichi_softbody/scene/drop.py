@@ -22,15 +22,12 @@ FIRMNESS = 40.0  # the default modulus, over the pressure under a column of the 
 SHELL_FIRMNESS = 400.0
 THICKNESS = 0.02  # of an open surface's length
 MOST_SUBSTEPS = 64
-ITERATIONS = 8
 STEP_ERROR = 0.03  # the most that the time step adds to the distance fallen on landing
 SLUMPED_STEP_ERROR = 0.06  # a body that collapses flutters for ever unless the step is long
 DAMPING_ERROR = 0.02  # the least that the damping takes off that distance; it also makes up for the step
 MOST_TRAVEL = 0.5  # body lengths in a step, on landing
-# How far sound travels in a step, in radii of gyration. The iterations resist a turn of the whole body as they would a
-# strain, and beyond the second of these the turn must be solved for apart.
-EASY_REACH, MOST_REACH = 1.0, 3.0
-NOISY_REACH = 20.0  # beyond this, float32's rounding strains the body more than its weight does, and it never rests
+# Unused, and kept for programs that import them.
+ITERATIONS, EASY_REACH, MOST_REACH, NOISY_REACH = 8, 1.0, 3.0, 20.0
 
 REST_SPEED = 0.005  # of the speed gained in falling one body length
 REST_SECONDS = 0.5  # or the time of that fall, if it is longer
@@ -63,19 +60,15 @@ def drop_scene(
             youngs_modulus = (SHELL_FIRMNESS if shape.thickness else FIRMNESS) * pressure
         if slumps := 0 < youngs_modulus < pressure / 2:
             _log.warning("%s: is too soft to bear its own weight at this size, and will slump or flatten", file)
-        material = Material(youngs_modulus=youngs_modulus, poissons_ratio=poissons_ratio)
+        Material(youngs_modulus=youngs_modulus, poissons_ratio=poissons_ratio)  # for its shorter message
         height = max(length / 2 if drop is None else drop, length / 100)  # clear of the contact gap
-        centre, radii = _centre_and_radii(body)
-        solver, share = _time_step(material, length, radii, height, SLUMPED_STEP_ERROR if slumps else STEP_ERROR)
-        if share < 1:
-            message = "%s: simulating a Young's modulus of %.2g Pa, not %.2g: any stiffer, and rounding would shake it"
-            _log.warning(message, file, share * youngs_modulus, youngs_modulus)
+        centre, solver = _centre(body), _time_step(length, height, SLUMPED_STEP_ERROR if slumps else STEP_ERROR)
         return Scene.model_validate(
             {
                 "creature": {
                     "body": shape,
                     "position": (-centre[0], height - body.vertices[:, 1].min(), -centre[2]),
-                    "material": {"youngs_modulus": share * youngs_modulus, "poissons_ratio": poissons_ratio},
+                    "material": {"youngs_modulus": youngs_modulus, "poissons_ratio": poissons_ratio},
                 },
                 "obstacles": [{"shape": "floor", "size": 60 * length + 6 * height, "friction": 0.6}],
                 "solver": solver,
@@ -125,34 +118,20 @@ def _shape(file: Path, keys: dict[str, Any]) -> MeshBody:
     return MeshBody.model_validate({"file": file, **keys}, context=shelf)
 
 
-def _centre_and_radii(body: Body) -> tuple[np.ndarray, np.ndarray]:
-    """The centre of mass, and the three radii of gyration, the least first."""
+def _centre(body: Body) -> np.ndarray:
+    """Of mass."""
     if len(body.tets):
         cells, sizes = body.tets, tet_volumes(body.vertices, body.tets)
     else:
         cells, sizes = body.triangles, triangle_areas(body.vertices, body.triangles)
-    masses = np.bincount(cells.ravel(), sizes.repeat(cells.shape[1]))
-    spreads = np.linalg.eigvalsh(np.cov(body.vertices.T, aweights=masses, bias=True))
-    return np.average(body.vertices, axis=0, weights=masses), np.sqrt(spreads.sum() - spreads[::-1])
+    return np.average(body.vertices[cells].mean(axis=1), axis=0, weights=sizes)
 
 
-def _time_step(
-    material: Material, length: float, radii: np.ndarray, height: float, error: float
-) -> tuple[Solver, float]:
-    """The settings, and the share of the material's stiffness that they can handle.
-
-    The step is as long as it may be, because a long step damps the wobble, which nothing else does quickly.
-    """
+def _time_step(length: float, height: float, error: float) -> Solver:
+    """The step is as long as it may be, because a long step damps the wobble, which nothing else does quickly."""
     rate = Solver().control_rate
     fall = math.sqrt(2 * max(height, length / 2) / GRAVITY)
-    sound = math.sqrt((material.stiffness + material.volume_stiffness) / material.density)
-    step = min(error * fall, MOST_TRAVEL * length / (GRAVITY * fall), EASY_REACH * radii[1] / sound)
+    step = min(error * fall, MOST_TRAVEL * length / (GRAVITY * fall))
     substeps = math.ceil(min(1 / (rate * step), MOST_SUBSTEPS))
     step = 1 / (rate * substeps)
-    solver = Solver(
-        substeps=substeps,
-        iterations=ITERATIONS,
-        exact_turns=bool(sound * step > MOST_REACH * radii[0]),
-        damping=math.exp(-3 * max(DAMPING_ERROR, step / fall) * step / fall),
-    )
-    return solver, min(1.0, float(NOISY_REACH * radii[1] / (sound * step)) ** 2)
+    return Solver(substeps=substeps, damping=math.exp(-3 * max(DAMPING_ERROR, step / fall) * step / fall))

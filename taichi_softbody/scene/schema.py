@@ -5,10 +5,19 @@ SI units, y up, angles in degrees. docs/scenes.md describes each key.
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    Field,
+    FieldSerializationInfo,
+    JsonValue,
+    PrivateAttr,
+    WithJsonSchema,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from taichi_softbody.geometry.body import FibreKind
 from taichi_softbody.scene.fields import (
@@ -208,15 +217,44 @@ class Medium(Section):
     water: Water | None = None
 
 
+_OptionalCount = Annotated[Repeats, WithJsonSchema({"type": ["integer", "null"], "minimum": 1, "maximum": MAX_REPEATS})]
+_OPTIONAL_COUNTS = ("iterations", "inner_iterations")
+
+
 class Solver(Section):
     method: SolverMethod = "cholesky"
     control_rate: Size = 30.0  # control steps per second
     substeps: Repeats = 8  # implicit Euler steps per control step
-    iterations: Repeats = 4  # local-global iterations per implicit Euler step
-    inner_iterations: Repeats = 12  # of CG or Jacobi, per global solve
+    tolerance: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.3  # on a step's last correction, over its acceleration
+    max_iterations: Repeats = 100  # in one implicit Euler step
+    # These two count only if they are given. Otherwise the solver finds what each step needs.
+    iterations: _OptionalCount = 4  # per implicit Euler step, whatever the tolerance
+    inner_iterations: _OptionalCount = 12  # of CG or Jacobi, per global solve
     damping: Share = 0.9999  # scales velocities after each implicit Euler step
-    exact_turns: bool = False  # solve apart for each body's turn as a whole, which a stiff or small one needs
+    exact_turns: bool = False  # has no effect: each body's turn as a whole is always solved for exactly
     contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_not_given(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {key: value for key, value in data.items() if not (key in _OPTIONAL_COUNTS and value is None)}
+
+    @field_serializer(*_OPTIONAL_COUNTS)
+    def _null_unless_given(self, value: int, info: FieldSerializationInfo) -> int | None:
+        return value if info.field_name in self.model_fields_set else None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Solver) and self.model_dump() == other.model_dump()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.model_dump().values()))
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether `iterations` was given, so that every step takes that many."""
+        return "iterations" in self.model_fields_set
 
     @property
     def time_step(self) -> float:

@@ -1,1 +1,4 @@
-"""The schedule that runs a Model's laws on the CPU, and the global solves. step.py lists the stages."""
+"""The implicit Euler step, as Taichi kernels. It is internal: programs reach it through `Simulation`.
+
+Throughout, `a` holds the arrays of layout.py, `p` is the Plan, `g` a group of environments and `w` its scratch space.
+"""

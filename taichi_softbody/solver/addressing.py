@@ -21,3 +21,9 @@ def bounded(index: Any) -> Any:
 def flat(array: Any, owner: Any, row: Any) -> Any:
     """A bounded index such that `array[0, index + k]` is `array[owner, row + k]`."""
     return bounded(owner * array.shape[1] + row)
+
+
+@macro
+def address(table: Any, row: Any, column: Any = 0) -> Any:
+    """For a constant table: a bounded index such that `table.flat[index + k]` is `table[row, column + k]`."""
+    return bounded(table.offset + row * table.width + column)

@@ -9,6 +9,7 @@ import numpy as np
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.physics import ground
 from taichi_softbody.physics.algebra import Law, Real, Term, defer, recording_element, varying
 
 _IN_TAICHI: dict[Any, Any] = {
@@ -17,6 +18,12 @@ _IN_TAICHI: dict[Any, Any] = {
     np.maximum: lambda a, b: ti.select(a > b, a, b),  # one instruction; ti.max takes three, for the sake of NaNs
     np.minimum: lambda a, b: ti.select(a < b, a, b),
     defer: lambda value: value,
+}
+# By the real part, so that a complex step passes through them.
+_IN_NUMPY: dict[Any, Any] = {
+    np.floor: lambda value: np.floor(np.real(value)),
+    np.maximum: lambda a, b: np.where(np.real(a) > np.real(b), a, b),
+    np.minimum: lambda a, b: np.where(np.real(a) < np.real(b), a, b),
 }
 _CONSTANT = {"constants", "shared"}
 
@@ -37,11 +44,22 @@ class TracedLaw:
     shared: int
     dimensions: int = 3
     reacts: bool = False
+    internal: bool = False
 
     @classmethod
     def of(cls, elements: ElementSet) -> "TracedLaw":
         sizes = elements.corners.shape[1], elements.constants.shape[1], elements.num_drives, len(elements.shared)
-        return cls(elements.law, *sizes, elements.dimensions, elements.reacts)
+        return cls(
+            elements.law, *sizes, elements.dimensions, elements.reacts, elements.internal and not elements.reacts
+        )
+
+    @property
+    def projects(self) -> bool:
+        """Whether it is a law of the ground, whose solution does not depend on its first constant."""
+        return self.law in (ground.coulomb, ground.directional, ground.penalty)
+
+    def reads(self, name: str) -> bool:
+        return any(key[0] == name for key in self.inputs)
 
     @cached_property
     def outputs(self) -> np.ndarray:
@@ -84,6 +102,19 @@ class TracedLaw:
         if alone:
             keys += [*self.inputs, *(("force", number) for number in range(self.outputs.size))]
         return {key: row for row, key in enumerate(keys)}
+
+    def evaluate(self, **inputs: np.ndarray) -> np.ndarray:
+        """The outputs for many elements at once, in NumPy. Each input, like the result, has the elements last."""
+        done: dict[Term, Any] = {}
+        with np.errstate(all="ignore"):
+            for term in self._last_stages:
+                if term.operands:
+                    operands = (done[operand] if isinstance(operand, Term) else operand for operand in term.operands)
+                    done[term] = _IN_NUMPY.get(term.operation, term.operation)(*operands)
+                else:
+                    done[term] = inputs[term.operation[0]][term.operation[1:]]
+        values = np.broadcast_arrays(*(done[term] for term in self.outputs.flat), inputs["x"][0, 0])[:-1]
+        return np.reshape(values, (*self.outputs.shape, *values[0].shape))
 
     def replay(self, stage: int, wanted: list[Term], load: Callable[..., Any]) -> list[Any]:
         """Emit the code for `wanted`. `load(name, *index)` gives an input, and `load("carried", slot)` the rest."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from taichi_softbody.solver.memory import Plan
+from taichi_softbody.solver.plan import Plan
 
 CONTACT_THREADS = 64  # per environment; they share out its contacts, whose number only the device knows
 
@@ -22,4 +22,4 @@ class GpuPlan(Plan):
     patches: int
     pairs: int
     probes: int  # between bodies
-    inner_iterations: int
+    stiff: bool

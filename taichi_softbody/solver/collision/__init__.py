@@ -1,0 +1,1 @@
+"""Collision detection, against obstacles and between deformable bodies, and the contact solve."""

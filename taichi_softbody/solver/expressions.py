@@ -1,0 +1,93 @@
+"""Arithmetic that emits kernel code as it runs, so that the solver's passes can be written as NumPy matrix code.
+
+Each Value holds one number for each lane, or one for all. There are no branches: a comparison gives a flag, 1 or 0, and
+`where` selects by it. So a lane's result never depends on its neighbours.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from taichi_softbody.backend import ti
+
+FAR = 1e30
+UNDERFLOW = 1e-30  # keeps a quotient finite when its divisor vanishes
+
+variable = ti.lang.impl.expr_init
+
+
+def _raw(value: Any) -> Any:
+    return value.expression if isinstance(value, Value) else float(value)
+
+
+def broadcast(value: Any, lanes: int) -> Any:
+    """A Taichi vector, from a Value or a number."""
+    raw = _raw(value)
+    return raw if isinstance(value, Value) and raw.is_tensor() else ti.lang.matrix.make_matrix([raw] * lanes)
+
+
+def _select(condition: Any, yes: Any, no: Any) -> Any:
+    if not condition.is_tensor():
+        return ti.select(condition, _raw(yes), _raw(no))
+    return ti.select(condition, *(broadcast(value, condition.get_shape()[0]) for value in (yes, no)))
+
+
+def _binary(operation: Callable[[Any, Any], Any], *, reflected: bool = False) -> Callable[["Value", Any], Any]:
+    def method(self: "Value", other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented  # NumPy then applies the operation entry by entry
+        if not isinstance(other, Value) and other == 0:  # as across a planar body, where it saves most of the work
+            if operation is operator.mul:
+                return 0.0
+            if operation is operator.add or (operation is operator.sub and not reflected):
+                return self
+        operands = self.expression, _raw(other)
+        return Value(operation(*operands[:: -1 if reflected else 1]))
+
+    return method
+
+
+def _comparison(operation: Callable[[Any, Any], Any]) -> Callable[["Value", Any], Any]:
+    return _binary(lambda a, b: _select(variable(operation(a, b)), 1, 0))
+
+
+class Value:
+    def __init__(self, expression: Any) -> None:
+        self.expression = variable(expression)  # or Taichi would repeat the expression at each use
+
+    __add__ = __radd__ = _binary(operator.add)
+    __mul__ = __rmul__ = _binary(operator.mul)
+    __sub__, __rsub__ = _binary(operator.sub), _binary(operator.sub, reflected=True)
+    __truediv__, __rtruediv__ = _binary(operator.truediv), _binary(operator.truediv, reflected=True)
+    __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)  # all are 0 for a NaN
+    __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
+
+    def __neg__(self) -> Any:
+        return 0 - self
+
+    def __bool__(self) -> bool:
+        raise TypeError("a pass cannot branch on a Value: use where")
+
+
+def where(flag: Value, yes: Any, no: Any) -> Any:
+    """Of numbers, or entry by entry of arrays. What is not selected may be NaN."""
+    condition = variable(flag.expression > 0)
+    if not isinstance(yes, np.ndarray):
+        return Value(_select(condition, yes, no))
+    return np.array([a if a is b else Value(_select(condition, a, b)) for a, b in np.broadcast(yes, no)])
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """It is `b` if either is NaN."""
+    return Value(_select(variable(_raw(a) > _raw(b)), a, b))
+
+
+def minimum(a: Any, b: Any) -> Any:
+    """It is `b` if either is NaN."""
+    return Value(_select(variable(_raw(a) < _raw(b)), a, b))
+
+
+def sqrt(value: Value) -> Any:
+    return Value(ti.sqrt(value.expression))

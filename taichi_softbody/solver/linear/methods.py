@@ -1,0 +1,139 @@
+"""Three ways to replace `solution` with A^-1 times it. A has been scaled, so that none needs its diagonal blocks.
+
+The table of blocks holds the rows of Cholesky's unit lower factor, or for CG and Jacobi those of A off its diagonal.
+"""
+
+import operator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from taichi_softbody.backend import at, macro, ti
+from taichi_softbody.solver.addressing import address, bounded, flat
+from taichi_softbody.solver.expressions import UNDERFLOW, maximum, variable
+from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex, zeros
+
+
+@macro
+def _load(p: Any, vector: Any, row: Any) -> tuple[Any, ...]:
+    return tuple(variable(at(vector, 0, row + axis)) for axis in range(p.dimensions))
+
+
+@macro
+def _times(a: Any, block: Any, vector: Any, strides: tuple[int, int]) -> tuple[Any, ...]:
+    """The block at this address, or with the strides (1, 3) its transpose, times a vector."""
+    axes = range(len(vector))
+    rows = ([vector[j] * at(a.blocks.flat, block + (strides[0] * i + strides[1] * j)) for j in axes] for i in axes)
+    return tuple(variable(reduce(operator.add, row)) for row in rows)
+
+
+@macro
+def _subtract(vector: Any, row: Any, amounts: Any) -> None:
+    for axis, amount in enumerate(amounts):
+        at(vector, 0, row + axis)._assign(at(vector, 0, row + axis) - amount)
+
+
+@ti.func
+def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template(), w: int) -> Any:
+    total, first = ti.static(zeros(p, 3)), w * vector.shape[1]
+    columns, blocks = address(a.columns, 0), address(a.blocks, 0)
+    for entry in range(a.row_starts[row], a.row_starts[row + 1]):
+        known = ti.static(_load(p, vector, bounded(first + a.columns.flat[columns + entry])))
+        product = ti.static(_times(a, bounded(blocks + 9 * entry), known, (3, 1)))
+        for axis in ti.static(range(p.dimensions)):
+            total[axis] = total[axis] + product[axis]
+    return total
+
+
+@ti.func
+def cholesky(a: ti.template(), p: ti.template(), w: int) -> None:
+    """Forward and back substitution, in the order of elimination. Only the CPU has it."""
+    for i in range(a.vertices):
+        known = _row_times(a, p, i, a.solution, w)
+        _subtract(a.solution, flat(a.solution, w, 3 * a.order[i]), ti.static(known[: p.dimensions]))
+    first, columns, blocks = w * a.solution.shape[1], address(a.columns, 0), address(a.blocks, 0)
+    for done in range(a.vertices):
+        i = a.vertices - 1 - done
+        solved = ti.static(_load(p, a.solution, flat(a.solution, w, 3 * a.order[i])))
+        for entry in range(a.row_starts[i], a.row_starts[i + 1]):
+            row = bounded(first + a.columns.flat[columns + entry])
+            _subtract(a.solution, row, _times(a, bounded(blocks + 9 * entry), solved, (1, 3)))
+
+
+@ti.func
+def _off_diagonal(a: ti.template(), p: ti.template(), g: int, w: int, vertex: int) -> Any:
+    return _row_times(a, p, vertex, a.search, w)
+
+
+def _begin_cg(vertex: Vertex, body: Body, env: Env) -> Terms:
+    vertex.inner_residual = residual = vertex.solution
+    vertex.solution = vertex.search = 0
+    return [residual @ residual]
+
+
+def _first_size(body: Body, env: Env, size: Any) -> None:
+    body.inner_size, body.inner_kept = size, 0
+
+
+def _conjugate(vertex: Vertex, body: Body, env: Env) -> None:
+    vertex.search = vertex.inner_residual + vertex.search * body.inner_kept
+
+
+def _curvature(vertex: Vertex, body: Body, env: Env, *others: Any) -> Terms:
+    search = vertex.search
+    vertex.product = product = search + np.array(others)
+    return [search @ product]
+
+
+def _set_length(body: Body, env: Env, curvature: Any) -> None:
+    body.inner_length = body.inner_size / maximum(curvature, UNDERFLOW)
+
+
+def _descend(vertex: Vertex, body: Body, env: Env) -> Terms:
+    length = body.inner_length
+    vertex.solution = vertex.solution + vertex.search * length
+    vertex.inner_residual = residual = vertex.inner_residual - vertex.product * length
+    return [residual @ residual]
+
+
+def _next_size(body: Body, env: Env, size: Any) -> None:
+    body.inner_size, body.inner_kept = size, size / maximum(body.inner_size, UNDERFLOW)
+
+
+def _begin_jacobi(vertex: Vertex, body: Body, env: Env) -> None:
+    vertex.inner_residual = residual = vertex.solution
+    vertex.solution = vertex.search = residual * (1 / env.spectrum_centre)
+
+
+def _first_weights(body: Body, env: Env) -> None:
+    body.inner_size = env.spectrum_radius / env.spectrum_centre  # the ratio of successive Chebyshev polynomials
+
+
+def _relax(vertex: Vertex, body: Body, env: Env, *others: Any) -> None:
+    vertex.inner_residual = vertex.inner_residual - vertex.search - np.array(others)
+
+
+def _next_weights(body: Body, env: Env) -> None:
+    radius, ratio = env.spectrum_radius, body.inner_size
+    body.inner_length = length = 2 / (2 * env.spectrum_centre - radius * ratio)
+    body.inner_size = new_ratio = length * radius / 2
+    body.inner_kept = new_ratio * ratio
+
+
+def _accelerate(vertex: Vertex, body: Body, env: Env) -> None:
+    vertex.search = move = vertex.inner_residual * body.inner_length + vertex.search * body.inner_kept
+    vertex.solution = vertex.solution + move
+
+
+# For each iterative method: its first pass, and those of each iteration.
+ITERATIVE = {
+    "cg": (
+        Pass(_begin_cg, 1, _first_size),
+        (Pass(_conjugate), Pass(_curvature, 1, _set_length, gather=_off_diagonal), Pass(_descend, 1, _next_size)),
+    ),
+    "jacobi": (
+        Pass(_begin_jacobi, body=_first_weights),
+        (Pass(_relax, body=_next_weights, gather=_off_diagonal), Pass(_accelerate)),
+    ),
+}

@@ -1,0 +1,62 @@
+"""What a kernel is compiled for."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from taichi_softbody.backend import ti
+from taichi_softbody.model.assembly import Assembly
+from taichi_softbody.scene.schema import Solver
+from taichi_softbody.solver.tracing import TracedLaw
+
+
+@dataclass(frozen=True)
+class Plan:
+    gpu: ClassVar[bool] = False
+
+    lanes: int  # environments per group
+    threaded: bool
+    method: str
+    dimensions: int
+    energies: tuple[TracedLaw, ...]
+    water: TracedLaw | None
+    obstacles: bool
+    deformable: bool  # whether bodies collide with each other or themselves
+
+    @classmethod
+    def of(cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, **more: Any) -> Self:
+        energies = tuple(map(TracedLaw.of, system.energies))
+        water = TracedLaw.of(system.water) if system.water else None
+        collisions = bool(system.creature.obstacles), system.touching
+        return cls(
+            lanes, threaded, settings.method, system.creature.body.dimensions, energies, water, *collisions, **more
+        )
+
+    @property
+    def internal(self) -> list[int]:
+        """The numbers of the energies that give a body no net force or torque."""
+        return [number for number, law in enumerate(self.energies) if law.internal]
+
+    @property
+    def external(self) -> list[int]:
+        return [number for number, law in enumerate(self.energies) if not (law.internal or law.reacts)]
+
+    @property
+    def reacting(self) -> list[int]:
+        """The numbers of the sets that are constraints, such as the ground's."""
+        return [number for number, law in enumerate(self.energies) if law.reacts]
+
+    @property
+    def wet(self) -> bool:
+        return self.water is not None
+
+    @property
+    def collides(self) -> bool:
+        return self.obstacles or self.deformable
+
+    @property
+    def constrained(self) -> bool:
+        return self.collides or bool(self.reacting)
+
+    @property
+    def Lanes(self) -> Any:
+        return ti.types.vector(self.lanes, ti.f32)
