@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from taichi_softbody.agents.cluster import Cluster, ClusterError, import_ray
-from taichi_softbody.errors import ConvergenceWarning, InputError, RunError
+from taichi_softbody.errors import _ADVICE, InputError, RunError
 
 ATTEMPTS = 4  # at one call, or at starting one actor; whatever fails this often is itself the cause
 POLL_SECONDS = 1.0
@@ -20,15 +20,15 @@ _log = logging.getLogger(__name__)
 class _Host:
     """The actor. It builds its worker in a call, because Ray reports an error in a constructor as a death."""
 
-    def start(self, make_worker: Callable[[], Any]) -> tuple[None, list[str]]:
+    def start(self, make_worker: Callable[[], Any]) -> tuple[None, list[Any]]:
         self._worker = make_worker()
         return None, []
 
-    def call(self, method: str, *arguments: Any) -> tuple[Any, list[str]]:
+    def call(self, method: str, *arguments: Any) -> tuple[Any, list[Any]]:
         """The result, and the solver's warnings, which the user would not see from here."""
         with warnings.catch_warnings(record=True) as caught:
             result = getattr(self._worker, method)(*arguments)
-        return result, [str(warning.message) for warning in caught if warning.category is ConvergenceWarning]
+        return result, [warning.message for warning in caught if warning.category in _ADVICE]
 
 
 @dataclass(eq=False)
@@ -141,7 +141,7 @@ class Pool:
                 result, advice = self._ray.get(call)
                 outcome, slot.ready, slot.failed_starts = (True, result), True, 0
                 for message in advice:
-                    warnings.warn(message, ConvergenceWarning, stacklevel=1)
+                    warnings.warn(message, stacklevel=1)
             except self._ray.exceptions.RayTaskError as error:
                 if slot.ready and call not in wanted:  # left over from a map that has already raised
                     continue

@@ -30,7 +30,7 @@ from taichi_softbody.geometry.topology import grid_faces
 from taichi_softbody.model import Model, build_model
 from taichi_softbody.scene.drop import RestWatch
 from taichi_softbody.scene.mesh_files import MeshBody
-from taichi_softbody.simulation import ConvergenceWarning
+from taichi_softbody.simulation import CollapseWarning, ConvergenceWarning
 
 G = 9.81
 SHAPES = "box", "ball", "rod", "sheet", "filled"
@@ -47,7 +47,12 @@ class Outcome(NamedTuple):
     trial: str
     body: str
     figures: dict[str, float]  # each over its limit, so that above 1 is wrong
-    warned: bool
+    missed: bool  # whether it warned of the tolerance
+    collapsed: bool  # or of its weight
+
+    @property
+    def warned(self) -> bool:
+        return self.missed or self.collapsed
 
     @property
     def right(self) -> bool:
@@ -55,7 +60,8 @@ class Outcome(NamedTuple):
 
     def __str__(self) -> str:
         figures = ", ".join(f"{name} {value:.2g}" for name, value in self.figures.items())
-        verdict = ("right" if self.right else "WRONG") + ", warned" * self.warned
+        verdict = ("right" if self.right else "WRONG") + ", warned of the tolerance" * self.missed
+        verdict += ", warned of collapse" * self.collapsed
         return f"{self.seed:5} {self.trial:14} {self.body}: {figures}: {verdict}"
 
 
@@ -265,7 +271,8 @@ def outcome(seed: int, **options: Any) -> Outcome:
     logging.disable(logging.NOTSET)
     kind = "shell" if creature["body"]["shape"] == "shell" else shape
     body = f"{kind:6} {length:5.3f} m, E {modulus:7.1e}, nu {ratio:.2f}, density {density:4.0f}"
-    return Outcome(seed, trial, body, figures, any(warning.category is ConvergenceWarning for warning in caught))
+    kinds = {warning.category for warning in caught}
+    return Outcome(seed, trial, body, figures, ConvergenceWarning in kinds, CollapseWarning in kinds)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,16 +9,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from taichi_softbody.errors import ConvergenceWarning, InputError, RunError
+from taichi_softbody.errors import _ADVICE, InputError, RunError
 
 
 @contextmanager
-def _plain_convergence_warning() -> Iterator[None]:
-    """Show it as one line, once, however many simulations a command makes."""
+def _plain_advice() -> Iterator[None]:
+    """Show each of the simulator's warnings as one line, once, however many simulations a command makes."""
     shown, show_other = set(), warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if category is not ConvergenceWarning:
+        if category not in _ADVICE:
             show_other(message, category, *place, **more)
         elif str(message) not in shown:
             shown.add(str(message))
@@ -34,7 +34,7 @@ def _plain_convergence_warning() -> Iterator[None]:
 def exit_status(job: Callable[[], None]) -> int:
     """Run a command's job and give its exit status, printing one line in place of an expected traceback."""
     try:
-        with _plain_convergence_warning():
+        with _plain_advice():
             job()
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

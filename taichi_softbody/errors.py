@@ -1,4 +1,4 @@
-"""The two kinds of failure that commands report without a traceback, and the warning that they show."""
+"""The two kinds of failure that commands report without a traceback, and the warnings that they show."""
 
 
 class InputError(ValueError):
@@ -11,3 +11,10 @@ class RunError(RuntimeError):
 
 class ConvergenceWarning(RuntimeWarning):
     """Steps keep missing the solver's tolerance. The message says what to change."""
+
+
+class CollapseWarning(RuntimeWarning):
+    """A body is too soft to bear its weight, and some of it has turned inside out."""
+
+
+_ADVICE = ConvergenceWarning, CollapseWarning

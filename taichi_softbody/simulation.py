@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody import backend
 from taichi_softbody._guards import check_assignment, freeze
+from taichi_softbody.errors import CollapseWarning as CollapseWarning
 from taichi_softbody.errors import ConvergenceWarning as ConvergenceWarning
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.planar import in_space
@@ -18,6 +19,7 @@ from taichi_softbody.model.assembly import assemble
 from taichi_softbody.motors import MOTORS
 from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.scene.schema import Scene, SolverMethod
+from taichi_softbody.solver.collapse import CollapseWatch
 from taichi_softbody.solver.convergence import ConvergenceWatch
 from taichi_softbody.solver.cpu.batch import Batch
 from taichi_softbody.solver.gpu.batch import GpuBatch
@@ -110,6 +112,7 @@ class Simulation:
             self._batch, self.arch = GpuBatch(system, self.settings, self.num_envs), str(backend.running())
         self._time = np.zeros(self.num_envs)
         self._diverged, self._converged = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
+        self._collapse = CollapseWatch(system, self.num_envs)
         self._watch = ConvergenceWatch(self.settings, self.num_envs, self._batch.exactness)
         freeze(system.bodies)
 
@@ -189,6 +192,8 @@ class Simulation:
         self._converged = ~diverged & (self._report.misses == 0)
         if advice := self._watch.advice(self._report):
             warnings.warn(advice, ConvergenceWarning, stacklevel=2)
+        if advice := self._collapse.advice(self._batch.read):
+            warnings.warn(advice, CollapseWarning, stacklevel=2)
         new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):
             message = f"environments {new.tolist()} went non-finite; reset them with reset(sim.diverged)"

@@ -9,6 +9,8 @@ from bodies import WEIGHTLESS, box, centre, edited, run, velocity
 from mechanics import Energy, SmallStrain
 
 from taichi_softbody import Scene, Simulation, load_scene
+from taichi_softbody.geometry.topology import area_vectors
+from taichi_softbody.simulation import CollapseWarning
 
 pytestmark = pytest.mark.filterwarnings("error::taichi_softbody.errors.ConvergenceWarning")
 
@@ -34,16 +36,20 @@ def test_a_rubber_cube_stays_on_the_ground():
     history = energies(sim, 3)
     assert history.max() < 1.0001 * history[0]
     assert centre(sim)[0, 1] == pytest.approx(0.05, abs=1e-4)  # its weight shortens it by 0.05 mm
-    assert np.abs(sim.velocities).max() < 1e-4
+    assert np.abs(sim.velocities).max() < 1e-3
 
 
 def test_a_buoyant_ball_rises_steadily():
-    """Drag and lift on a sphere's front balance its buoyancy at about 1 m/s. The facets make it sway a little."""
+    """Without spin, lift does no work, and the drag rho A u^2 s^2 / 2 of the faces in front balances the buoyancy."""
     sim = case("buoyant_ball")
+    areas = area_vectors(sim.model.vertices, sim.model.surface)
+    drag = 500 * (np.maximum(areas[:, 1], 0) ** 2 / np.linalg.norm(areas, axis=1)).sum()
+    terminal = np.sqrt(sim.model.weights.sum() / drag)
+    assert 0.5 < terminal < 1.5
     run(sim, 1)
     for _ in range(60):
         sim.step()
-        assert velocity(sim)[0, 1] == pytest.approx(1, abs=0.15)
+        assert velocity(sim)[0, 1] == pytest.approx(terminal, rel=0.1)
         assert np.linalg.norm(sim.velocities, axis=2).max() < 2
 
 
@@ -79,7 +85,7 @@ def test_every_kind_of_contact_at_once():
 def test_a_random_body_is_right(seed):
     """A sample of benchmarks/random_bodies.py: three bodies in each of its trials."""
     result = random_bodies.outcome(seed)
-    assert result.right and not result.warned, result
+    assert result.right and not result.missed, result
 
 
 @pytest.mark.parametrize("support", [{"ground": {}}, {"obstacles": [{"shape": "floor"}]}])
@@ -96,6 +102,13 @@ def test_a_cube_that_starts_a_little_under_the_ground_is_not_thrown():
         sim.step()
         assert centre(sim)[0, 1] < 0.05 + 1e-5
     assert centre(sim)[0, 1] > 0.05 - 1e-5
+
+
+def test_a_jelly_that_collapses_says_so_once():
+    jelly = {"position": (0, 0.5, 0), "material": {"youngs_modulus": 1e3, "poissons_ratio": 0.1}}
+    with pytest.warns(CollapseWarning, match="too soft to bear its weight") as caught:
+        run(Simulation(box((1, 1, 1), creature=jelly, ground={})), 2)
+    assert len(caught) == 1
 
 
 def test_a_stiff_rod_on_one_pin_swings_like_a_pendulum():

@@ -150,12 +150,13 @@ def test_warm_start_does_not_feed_the_vibration_of_a_slender_bar(stiffness):
     assert max(speeds[90:]) < 0.6 * max(speeds[:30])
 
 
-def test_crushed_mirrored_and_scrambled_bodies_recover():
-    sim = Simulation(box(medium=WEIGHTLESS, solver={"damping": 0.98}), 4)
+def test_crushed_mirrored_and_most_scrambled_bodies_recover():
+    """A scrambled mesh can settle in a tangle, which is a true equilibrium. Which ones do is a matter of chance."""
+    sim = Simulation(box(medium=WEIGHTLESS, solver={"damping": 0.98}), 130)
     rest, rng = sim.model.vertices, np.random.default_rng(3)
-    poses = [rest * [1, 0, 1], rest * [1, -0.9, 1], rng.normal(0, 1e-3, rest.shape), rng.normal(0, 0.1, rest.shape)]
-    sim.reset(positions=poses)
+    scrambled = [rng.normal(0, size, rest.shape) for size in np.repeat([1e-3, 0.1], 64)]
+    sim.reset(positions=[rest * [1, 0, 1], rest * [1, -0.9, 1], *scrambled])
     run(sim, 3)
-    for positions in sim.positions:
-        ratios = tet_volumes(positions, sim.model.tets) / tet_volumes(rest, sim.model.tets)
-        np.testing.assert_allclose(ratios, 1, atol=0.01)
+    ratios = np.array([tet_volumes(x, sim.model.tets) for x in sim.positions]) / tet_volumes(rest, sim.model.tets)
+    recovered = (np.abs(ratios - 1) < 0.01).all(axis=1)
+    assert recovered[:2].all() and recovered[2:].mean() > 0.75

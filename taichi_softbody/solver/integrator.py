@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from taichi_softbody.solver.expressions import UNDERFLOW, maximum, sqrt
+from taichi_softbody.solver import water
+from taichi_softbody.solver.expressions import sqrt
 from taichi_softbody.solver.linear import rigid
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 
@@ -21,9 +22,7 @@ RECOVERY = 0.25
 def _predict(vertex: Vertex, body: Body, env: Env) -> Terms:
     """The guess leaves out this step's water force, which acts on one side of a thin part and would crush it."""
     if env.plan.wet:
-        # Explicit drag overshoots on a vertex that is light for its area. What would take more than half of its speed
-        # in one step is made implicit, as more inertia, which leaves terminal speeds exact.
-        vertex.implicit_drag = maximum(vertex.water[3] * 2 / env.h - vertex.inertia, 0)
+        water.set_implicit_drag(vertex, env)
     start, free = vertex.x, vertex.free
     moved = (vertex.v * env.h + vertex.acceleration * (WARM_START * (env.stiff < 1))) * free
     x = start + moved
@@ -53,15 +52,11 @@ def _begin_env(env: Env, slack: Any, travel: Any) -> None:
 PREDICT = Pass(_predict, 5, _begin_body, 2, _begin_env)
 
 
-def _water_force(vertex: Vertex, change: np.ndarray) -> np.ndarray:
-    return vertex.water[:3] - change * vertex.implicit_drag
-
-
 def applied_force(vertex: Vertex, env: Env, moved: np.ndarray) -> np.ndarray:
     """Inertia, weight and water."""
     change = moved - vertex.v * env.h
     force = vertex.weight - change * vertex.inertia
-    return force + _water_force(vertex, change) if env.plan.wet else force
+    return force + water.force(vertex, change) if env.plan.wet else force
 
 
 def _place(vertex: Vertex, body: Body, env: Env) -> Terms:
@@ -74,31 +69,23 @@ def _place(vertex: Vertex, body: Body, env: Env) -> Terms:
 PLACE = Pass(_place, 9, rigid.set_inertia)
 
 
-def _current(env: Env) -> np.ndarray:
-    return np.array([env.current_x, env.current_y, env.current_z])
+def _angular_momentum(vertex: Vertex, body: Body, env: Env) -> Terms:
+    return rigid.moments(vertex, body, vertex.moved * rigid.anchoring(vertex))
 
 
-def _water_work(vertex: Vertex, body: Body, env: Env) -> Terms:
-    moved, half_inertia = vertex.moved, vertex.inertia / 2
-    change, through = moved - vertex.v * env.h, (moved - _current(env) * env.h) * vertex.free
-    gain = _water_force(vertex, change) @ through - half_inertia * (change @ change)
-    return [gain, half_inertia * (through @ through)]
+def _set_spin(body: Body, env: Env, *sums: Any) -> None:
+    body.first_centre = body.centre
+    body.first_rotation = rigid.response(body, np.array(sums[:3]), np.array(sums[3:]))[1]
 
 
-def _set_braking(body: Body, env: Env, gain: Any, kinetic: Any) -> None:
-    body.braking = 1 - sqrt(maximum(1 - maximum(gain, 0) / (kinetic + UNDERFLOW), 0))
-
-
-# In the water's frame, a step gains at most the water's work less the m |dv|^2 / 2 that implicit Euler loses. A force
-# from the start of the step can make that positive, as lift does. The body is then slowed by just so much.
-LIMIT_WATER = Pass(_water_work, 2, _set_braking)
+MEASURE_SPIN = PLACE, Pass(_angular_momentum, 6, _set_spin)  # of the first guess
 
 
 def _finish(vertex: Vertex, body: Body, env: Env) -> None:
     moved, h = vertex.moved, env.h
     velocity = moved * (1 / h)
     if env.plan.wet:
-        velocity = velocity - (velocity - _current(env)) * vertex.free * body.braking
+        velocity = velocity - (velocity - water.current(env)) * vertex.free * body.braking
     vertex.acceleration = moved - vertex.v * h
     vertex.x, vertex.v = vertex.start + moved, velocity * env.damping
 

@@ -61,7 +61,7 @@ VERTEX_ROWS = {
 # (workers, rows, lanes)
 SCRATCH = (
     *(name for name in VERTEX_ROWS if name not in STATE),
-    *("bodies", "envs", "drive", "reaction_changes", "travel", "extent", "corner_forces", "sums"),
+    *("bodies", "envs", "drive", "reaction_changes", "travel", "extent", "nearest", "corner_forces", "sums"),
 )
 IN_LANES = (*PER_GROUP, *SCRATCH)
 # The contacts, listed for each worker; (dimensions, Taichi's type, NumPy's).
@@ -69,7 +69,6 @@ LISTS = {
     "contact_count": (2, ti.f32, np.float32),
     "contacts": (3, ti.f32, np.float32),
     "contact_owners": (3, ti.i32, np.int32),
-    "nearest": (3, ti.f32, np.float32),
     "next_group": (1, ti.i32, np.int32),
 }
 
@@ -87,6 +86,7 @@ def size_of(fields: dict[str, range]) -> int:
 BODY = _fields(
     dict.fromkeys(("centre", "net", "torque", "translation", "rotation", "shift", "turn"), 3)
     | dict.fromkeys(("direction_translation", "direction_rotation", "step_rotation", "base_net", "base_torque"), 3)
+    | dict.fromkeys(("first_centre", "first_rotation"), 3)
     | {"inverse_inertia": 6}
     | dict.fromkeys(("floor", "noise", "trusted", "secant", "curvature", "back", "boost", "slope", "step_size"), 1)
     | dict.fromkeys(
@@ -117,14 +117,14 @@ VERTEX_CONSTANTS = _fields(
 )
 BODY_CONSTANTS = _fields(
     dict.fromkeys(("per_vertex", "total_inertia", "floating", "length", "fall"), 1)
-    | dict.fromkeys(("stiffness", "least_error", "rigidity"), 1)
+    | dict.fromkeys(("stiffness", "least_error", "rigidity", "spin_friction"), 1)
 )
 _SCALARS = {
     "floats": (
         *("h", "damping", "gap", "body_gap", "most_slip", "tolerance", "most_iterations", "fixed", "exactness"),
         *("spectrum_centre", "spectrum_radius", "current_x", "current_y", "current_z"),
     ),
-    "integers": ("num_envs", "vertices", "substeps", "inner_iterations", "stiff"),
+    "integers": ("num_envs", "vertices", "substeps", "inner_iterations", "stiff", "rounded"),
 }
 # Each table's columns. A table of one column takes one index.
 _TABLES = {

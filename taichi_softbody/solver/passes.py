@@ -156,4 +156,10 @@ def visit_env(a: Any, p: Any, stage: Pass, g: Any, w: Any, totals: Any) -> None:
 
 @macro
 def in_any_lane(p: Any, flags: Any) -> Any:
-    return sum(at(flags, lane) for lane in range(p.lanes)) > 0
+    """1 if any is above zero, and otherwise 0; none may be below. LLVM makes a shuffle of each halving."""
+    size = p.lanes
+    while size > 1:
+        size //= 2
+        halves = [ti.lang.matrix.make_matrix([at(flags, first + i) for i in range(size)]) for first in (0, size)]
+        flags = variable(halves[0] + halves[1])
+    return ti.select(at(flags, 0) > 0, 1, 0)

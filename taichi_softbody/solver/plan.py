@@ -19,6 +19,7 @@ class Plan:
     dimensions: int
     energies: tuple[TracedLaw, ...]
     water: TracedLaw | None
+    lift: bool  # whether that is the water's law
     obstacles: bool
     deformable: bool  # whether bodies collide with each other or themselves
 
@@ -27,9 +28,9 @@ class Plan:
         energies = tuple(map(TracedLaw.of, system.energies))
         water = TracedLaw.of(system.water) if system.water else None
         collisions = bool(system.creature.obstacles), system.touching
-        return cls(
-            lanes, threaded, settings.method, system.creature.body.dimensions, energies, water, *collisions, **more
-        )
+        medium, dimensions = system.creature.scene.medium, system.creature.body.dimensions
+        lift = medium.water is not None and medium.water.law == "lift"
+        return cls(lanes, threaded, settings.method, dimensions, energies, water, lift, *collisions, **more)
 
     @property
     def internal(self) -> list[int]:

@@ -6,7 +6,7 @@ from taichi_softbody.errors import InputError
 from taichi_softbody.solver import layout
 from taichi_softbody.solver.addressing import MOST_NUMBERS
 from taichi_softbody.solver.collision import contacts
-from taichi_softbody.solver.collision.deformable import EXTENT_ROWS
+from taichi_softbody.solver.collision.deformable import EXTENT_ROWS, SIDES
 from taichi_softbody.solver.layout import APART, Shapes, Tables, size_of
 from taichi_softbody.solver.memory import check_memory
 from taichi_softbody.solver.plan import Plan
@@ -18,7 +18,7 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
     """Of the members of the pack that start as zeros."""
     n, faces, patches = tables["vertices"], len(tables["faces"]), len(tables["patches"])
     bodies, apart = len(tables["body_constants"]), 0 if plan.gpu else APART
-    outer, inner = (n + faces) * plan.obstacles, (n + len(tables["edges"])) * plan.deformable  # probes
+    outer, inner = (n + faces) * plan.obstacles, SIDES * (n + len(tables["edges"])) * plan.deformable  # probes
     most_contacts = plan.lanes * (outer + inner + (contacts.CONTACTS_PER_VERTEX - 1) * n * plan.obstacles)
     reactions = 3 * sum(tables["sets"][number][0] for number in plan.reacting)
     rows = {name: size * n for name, size in layout.VERTEX_ROWS.items()} | {
@@ -35,6 +35,7 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
         "envs": size_of(layout.ENV) + apart,
         "drive": len(tables["drive_starts"]) - 1,
         "extent": EXTENT_ROWS * patches,
+        "nearest": inner,
         "corner_forces": 4 * len(tables["indices"]),
         "sums": layout.MOST_SUMS * layout.CHUNKS * bodies,
     }
@@ -44,7 +45,6 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
         "contact_count": (workers, max(2, apart)),
         "contacts": (workers, most_contacts, contacts.CONTACT_COLUMNS),
         "contact_owners": (workers, most_contacts, contacts.OWNER_COLUMNS),
-        "nearest": (workers, inner, plan.lanes),
         **{name: (groups, rows[name], plan.lanes) for name in layout.PER_GROUP},
         **{name: (workers, rows[name], plan.lanes) for name in layout.SCRATCH},
     }

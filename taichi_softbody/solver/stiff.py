@@ -10,7 +10,7 @@ import numpy as np
 
 from taichi_softbody.physics.algebra import cross
 from taichi_softbody.solver.expressions import maximum
-from taichi_softbody.solver.integrator import PLACE, applied_force
+from taichi_softbody.solver.integrator import applied_force
 from taichi_softbody.solver.linear import rigid
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 
@@ -55,15 +55,11 @@ def _follow_arc(vertex: Vertex, body: Body, env: Env) -> None:
 FOLLOW_ARC = Pass(_follow_arc)
 
 
-def _angular_momentum(vertex: Vertex, body: Body, env: Env) -> Terms:
-    return rigid.moments(vertex, body, vertex.moved * rigid.anchoring(vertex))
-
-
-def _keep_spinning(body: Body, env: Env, *sums: Any) -> None:
+def _keep_spinning(body: Body, env: Env) -> None:
     """A velocity of implicit Euler is the chord of the last step, and leaves the circle twice as fast as a tangent."""
-    body.step_rotation = rotation = rigid.response(body, np.array(sums[:3]), np.array(sums[3:]))[1]
+    body.step_rotation = rotation = body.first_rotation
     body.arc = 2 * rigid.arc(rotation, 1) / maximum(rotation @ rotation, 1)
 
 
 # Bends the first guess round with the body's spin. It takes the place of the warm start.
-SPIN_GUESS = PLACE, Pass(_angular_momentum, 6, _keep_spinning), FOLLOW_ARC
+SPIN_GUESS = Pass(body=_keep_spinning), FOLLOW_ARC

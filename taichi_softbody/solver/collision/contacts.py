@@ -1,7 +1,8 @@
 """What the contact stages share: the list of contacts, single lanes of the state, and the obstacles' trees.
 
 A probe is a part of a body that can have a contact, and keeps its force from one step to the next. Against obstacles
-the probes are the vertices and then the faces. Between bodies they are the vertices again, and then the edges.
+the probes are the vertices and then the faces. Between bodies they are the vertices again, and then the edges,
+each from two sides.
 """
 
 from typing import Any, TypeAlias

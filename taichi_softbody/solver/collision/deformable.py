@@ -1,4 +1,6 @@
-"""The broad phase between two bodies, or two parts of one. Each vertex and edge keeps at most one.
+"""The broad phase between two bodies, or two parts of one.
+
+Each vertex and edge keeps at most one contact on each of two opposite sides, so that it can be wedged.
 
 Pairs of patches are ruled out by their boxes, and pairs of triangles by their planes. The narrow phase does the rest.
 """
@@ -13,7 +15,7 @@ from taichi_softbody.solver.addressing import flat
 from taichi_softbody.solver.collision import contacts, packets
 from taichi_softbody.solver.collision.narrow_phase import SOLID, meet
 from taichi_softbody.solver.collision.packets import FAR
-from taichi_softbody.solver.passes import env_row
+from taichi_softbody.solver.passes import env_row, in_any_lane
 
 vec3: TypeAlias = ti.math.vec3
 
@@ -21,11 +23,12 @@ DEPTH = 3.5  # gaps: the deepest overlap that is taken for one
 MARGIN = 1.5  # gaps: a contact is kept if it is expected to end the step nearer than this
 CAUTION = 1.25  # times the predicted approach
 DOUBT = 0.5  # times the greatest motion of two patches against each other, added to the margin
+SIDES = 2
 EXTENT_ROWS = 12  # per patch: along each axis, the range of its vertices and of their displacements
 _VERTICES, _EDGES = 3, 6  # columns of a face
-# A key orders a probe's candidates. Its low bits name the face or edge, and zero means none.
+# A key orders a probe's candidates. Its low bits name the face or edge, the next marks an overlap, and zero means none.
 # It is stored as the float with the same bits, which is a normal one and sorts alike.
-_NAME_BITS, _RANKS = 22, 500
+_NAME_BITS, _RANKS = 21, 480  # sixteen of the greatest must add up to a finite float
 
 
 @ti.func
@@ -43,12 +46,18 @@ def measure_extent(a: ti.template(), p: ti.template(), g: int, w: int, patch: in
 
 
 @macro
-def _offer(a: Any, w: Any, probe: Any, lane: Any, key: Any) -> None:
-    place, key = at(a.nearest, w, probe, lane), ti.bit_cast(key, ti.f32)
+def _offer(a: Any, w: Any, row: Any, lane: Any, key: Any) -> None:
+    place, key = at(at(a.nearest, w, row), lane), ti.bit_cast(key, ti.f32)
     if backend.on_gpu():
         ti.atomic_max(place, key)
     else:
         place._assign(ti.max(place, key))
+
+
+@macro
+def _side(normal: Any) -> Any:
+    """Of a plane that no mesh is likely to line up with."""
+    return ti.select(0.53 * at(normal, 0) + 0.61 * at(normal, 1) + 0.59 * at(normal, 2) > 0, 1, 0)
 
 
 @ti.func
@@ -62,10 +71,12 @@ def _try(a: ti.template(), g: int, w: int, lane: int, probe: int, other: int, ma
         if distance + CAUTION * ti.min(rise, 0.0) < margin:
             # The plane of a vertex's nearest face guards against the rest. An edge takes whichever presses hardest.
             rank = ti.select(probe < a.vertices, ti.abs(distance), distance + rise) - a.body_gap
-            key = (int(2 + _RANKS / 2 * (1 - rank / (a.body_gap + ti.abs(rank)))) << _NAME_BITS) + 1
-            _offer(a, w, probe, lane, key + other)
+            key = (int(2 + _RANKS / 2 * (1 - rank / (a.body_gap + ti.abs(rank)))) << (_NAME_BITS + 1)) + 1
+            key += ti.select(distance < 0, 1 << _NAME_BITS, 0)
+            side = _side(normal)
+            _offer(a, w, SIDES * probe + side, lane, key + other)
             if probe >= a.vertices:
-                _offer(a, w, a.vertices + other, lane, key + probe - a.vertices)
+                _offer(a, w, SIDES * (a.vertices + other) + 1 - side, lane, key + probe - a.vertices)
 
 
 @macro
@@ -171,14 +182,18 @@ def search_pair(a: ti.template(), p: ti.template(), g: int, w: int, pair: int) -
 
 
 @ti.func
-def forget_nearest(a: ti.template(), p: ti.template(), g: int, w: int, probe: int) -> None:
-    for lane in range(p.lanes):
-        a.nearest[w, probe, lane] = 0
+def forget_nearest(a: ti.template(), p: ti.template(), g: int, w: int, row: int) -> None:
+    a.nearest[w, row] = p.Lanes(0)
 
 
 @macro
 def _named(key: Any) -> Any:
     return (ti.bit_cast(key, ti.i32) & (2**_NAME_BITS - 1)) - 1
+
+
+@macro
+def _overlaps(key: Any) -> Any:
+    return (ti.bit_cast(key, ti.i32) >> _NAME_BITS) & 1
 
 
 @macro
@@ -190,14 +205,16 @@ def _friction(a: Any, ours: Any, theirs: Any) -> Any:
 
 
 @ti.func
-def record_nearest(a: ti.template(), p: ti.template(), g: int, w: int, probe: int) -> None:
-    slot = a.contact_force.shape[1] // 3 - a.nearest.shape[1] + probe
-    for lane in range(p.lanes):
-        key = a.nearest[w, probe, lane]
-        if key > 0:
+def record_nearest(a: ti.template(), p: ti.template(), g: int, w: int, row: int) -> None:
+    slot, probe = a.contact_force.shape[1] // 3 - a.nearest.shape[1] + row, row // SIDES
+    for lane in range(p.lanes * in_any_lane(p, a.nearest[w, row])):
+        key, opposite = a.nearest[w, row][lane], a.nearest[w, row ^ 1][lane]
+        # What seems an overlap on one side may be the far face of a thin part. Then only the better of the two counts.
+        if key > 0 and (key >= opposite or not (_overlaps(key) or _overlaps(opposite))):
             other, twice = _named(key), False
             if probe > a.vertices + other:  # two edges that chose each other share one contact
-                twice = _named(a.nearest[w, a.vertices + other, lane]) == probe - a.vertices
+                theirs = a.nearest[w, SIDES * (a.vertices + other) + 1 - row % SIDES][lane]
+                twice = _named(theirs) == probe - a.vertices
             vertices, weights, normal, distance = meet(a, g, w, lane, probe, other)
             if distance < FAR and not twice:
                 friction = _friction(a, vertices[0], vertices[3])

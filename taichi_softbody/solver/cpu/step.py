@@ -9,7 +9,7 @@ from functools import cache
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.patches import PATCH
-from taichi_softbody.solver import integrator, iteration, passes, stiff
+from taichi_softbody.solver import integrator, iteration, passes, stiff, water
 from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
 from taichi_softbody.solver.cpu.elements import add_forces
 from taichi_softbody.solver.elements import COUNT, set_drive
@@ -44,12 +44,12 @@ def _detect_collisions(a: ti.template(), p: ti.template(), g: int, w: int) -> No
     if ti.static(p.deformable):
         for patch in range(a.patches.rows):
             deformable.measure_extent(a, p, g, w, patch)
-        for probe in range(a.nearest.shape[1]):
-            deformable.forget_nearest(a, p, g, w, probe)
+        for row in range(a.nearest.shape[1]):
+            deformable.forget_nearest(a, p, g, w, row)
         for pair in range(a.pairs.rows):
             deformable.search_pair(a, p, g, w, pair)
-        for probe in range(a.nearest.shape[1]):
-            deformable.record_nearest(a, p, g, w, probe)
+        for row in range(a.nearest.shape[1]):
+            deformable.record_nearest(a, p, g, w, row)
 
 
 @ti.func
@@ -105,6 +105,11 @@ def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
             a.water[w, row] = p.Lanes(0)
         add_forces(a, p, p.water, ti.static(len(p.energies)), a.water, g, w)
     _run(a, p, (integrator.PREDICT,), g, w)
+    if a.stiff or p.lift:
+        _run(a, p, integrator.MEASURE_SPIN, g, w)
+    if ti.static(p.lift):  # noqa: SIM102
+        if a.rounded:
+            _run(a, p, water.RESIST_SPIN, g, w)
     if a.stiff:
         _run(a, p, stiff.SPIN_GUESS, g, w)
     if ti.static(p.collides):
@@ -123,7 +128,7 @@ def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
             _run(a, p, (stiff.FOLLOW_ARC,), g, w)
         done += 1
     if ti.static(p.wet):
-        _run(a, p, (integrator.LIMIT_WATER,), g, w)
+        _run(a, p, (water.LIMIT_WORK,), g, w)
     _run(a, p, (integrator.FINISH,), g, w)
     if ti.static(p.collides):
         response.finish(a, g, w)

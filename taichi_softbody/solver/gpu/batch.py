@@ -11,6 +11,7 @@ from taichi_softbody.errors import InputError
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.patches import PATCH
 from taichi_softbody.scene.schema import Solver
+from taichi_softbody.solver.collision.deformable import SIDES
 from taichi_softbody.solver.gpu.plan import GpuPlan
 from taichi_softbody.solver.gpu.step import Queue
 from taichi_softbody.solver.gpu.transfer import Cell, device_zeros, download, upload
@@ -33,7 +34,7 @@ class GpuBatch:
             "clusters": len(tables["clusters"]) // PATCH,
             "patches": len(tables["patches"]),
             "pairs": len(tables["pairs"]),
-            "probes": (system.num_vertices + len(tables["edges"])) * system.touching,
+            "probes": SIDES * (system.num_vertices + len(tables["edges"])) * system.touching,
             "stiff": bool(tables["stiff"]),
         }
         self.plan, self.settings = GpuPlan.of(system, 1, True, settings, **sizes), settings

@@ -10,9 +10,9 @@ from functools import cache
 from itertools import count
 from typing import Any
 
-from taichi_softbody.backend import ti
+from taichi_softbody.backend import macro, ti
 from taichi_softbody.scene.schema import Solver
-from taichi_softbody.solver import integrator, iteration, passes, stiff
+from taichi_softbody.solver import integrator, iteration, passes, stiff, water
 from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
 from taichi_softbody.solver.elements import set_drive
 from taichi_softbody.solver.gpu import elements
@@ -66,12 +66,17 @@ def _measure_travel(a: ti.template(), p: ti.template()) -> None:
         contacts.measure_patch(a, p, env, env, patch)
 
 
+@macro
+def _spin_passes(p: GpuPlan) -> tuple[passes.Pass, ...]:
+    return integrator.MEASURE_SPIN * (p.stiff or p.lift) + water.RESIST_SPIN * p.lift + stiff.SPIN_GUESS * p.stiff
+
+
 @ti.func
 def _begin(a: ti.template(), p: ti.template()) -> None:
     if ti.static(p.wet):
         elements.set_water(a, p)
     _run(a, p, integrator.PREDICT)
-    for stage in ti.static(stiff.SPIN_GUESS * p.stiff):
+    for stage in ti.static(_spin_passes(p)):
         _run(a, p, stage)
     if ti.static(p.collides):
         for env in range(p.num_envs):
@@ -116,7 +121,7 @@ def _propose(a: ti.template(), p: ti.template()) -> None:
 @ti.func
 def _end(a: ti.template(), p: ti.template()) -> None:
     if ti.static(p.wet):
-        _run(a, p, integrator.LIMIT_WATER)
+        _run(a, p, water.LIMIT_WORK)
     _run(a, p, integrator.FINISH)
     if ti.static(p.collides):
         for env in range(p.num_envs):

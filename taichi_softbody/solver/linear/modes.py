@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from taichi_softbody.geometry.topology import area_vectors
+
 POWER_ITERATIONS = 12
 
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -33,6 +35,22 @@ class Bodies:
     def spread(self, values: np.ndarray) -> np.ndarray:
         """From each body to its 3n entries."""
         return values[self.labels].repeat(3)
+
+    def least_variance(self, weights: np.ndarray) -> np.ndarray:
+        """Of each body's vertices, along its thinnest direction, in m^2."""
+        spread = np.zeros((self.count, 3, 3))
+        np.add.at(spread, self.labels, self.arms[:, :, None] * self.arms[:, None] * weights[:, None, None])
+        return np.maximum(np.linalg.eigvalsh(spread)[:, 0], 0) / self.total(weights)
+
+    def least_normal_share(self, surface: np.ndarray) -> np.ndarray:
+        """Of the surface's squared speed in a spin, the share along its normal, about the axis where that is least."""
+        areas, arms = area_vectors(self.arms, surface), self.arms[surface].mean(axis=1)
+        sizes, owners = np.linalg.norm(areas, axis=1)[:, None, None], self.labels[surface[:, 0]]
+        torques, (normal, whole) = np.cross(arms, areas), np.zeros((2, self.count, 3, 3))
+        velocities = np.cross(arms[:, None], np.eye(3))
+        np.add.at(normal, owners, torques[:, :, None] * torques[:, None] / (sizes + np.finfo(float).tiny))
+        np.add.at(whole, owners, velocities @ velocities.transpose(0, 2, 1) * sizes)
+        return np.linalg.eigvals(np.linalg.pinv(whole) @ normal).real.min(axis=1)
 
     def equilibrated(self, loads: np.ndarray) -> np.ndarray:
         """With no net force or torque on a floating body, and no force on a pin."""

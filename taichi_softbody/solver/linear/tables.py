@@ -28,9 +28,15 @@ STIFF = 300.0  # a body's mean stiffness over its inertia, from which its roundi
 RIGIDITY = (30.0, 200.0), (0.0, 1.5)  # how much further collision detection looks, in the body's own travel
 MOST_SLIP = (30.0, 300.0), (0.4, 0.1)  # how far any one contact may end from its law, in contact gaps
 CONTACT_INERTIAS = 0.1, 10.0  # over a vertex's own
+SPIN_FRICTION = 4.0  # under the lift law: see water.py
+ROUNDED = (
+    (0.28, 0.36),
+    (1.0, 0.0),
+)  # by the share of a spin that moves water: 0 for a ball, 0.25 for a cube, 0.4 with limbs
 LEAST_FALL = 1e-3  # of the distance fallen in a step from rest: an error that is never worth an iteration
 ROUNDING_MARGIN = 3.0
-INNER_ERROR = 0.3  # what CG or Jacobi may leave of the error in any mode, unless `inner_iterations` is given
+# What each may leave of the error in any mode, unless `inner_iterations` is given. CG leaves most in the smooth ones.
+INNER_ERRORS = {"jacobi": 0.3, "cg": 0.1}
 MOST_INNER_ITERATIONS = 200
 _CHEAP_FACTOR = 2**29  # bytes: CG and Jacobi use one this small to learn about the matrix
 
@@ -69,6 +75,8 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
     np.maximum.at(reach, bodies.labels, np.linalg.norm(bodies.arms, axis=1))
     # A contact moves more of the body where that is stiffer.
     relative = np.clip((1 + stiffness / inertia) / (1 + ratio[bodies.labels]), *CONTACT_INERTIAS)
+    rounded = np.interp(bodies.least_normal_share(system.indices("surface")), *ROUNDED)
+    spin_friction = SPIN_FRICTION * rounded * bodies.least_variance(inertia)
     of_vertices = {
         "inertia": inertia,
         "contact_inertia": inertia * relative,
@@ -83,6 +91,7 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
         "total_inertia": bodies.total(inertia),
         "floating": bodies.floating,
         "length": reach,
+        "spin_friction": spin_friction,
         "fall": fall,
         "stiffness": bodies.total(stiffness),
         "least_error": LEAST_FALL * fall + ROUNDING_MARGIN * np.sqrt(bodies.total(noise**2) / count),
@@ -93,6 +102,7 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
         "body_constants": np.column_stack([of_bodies[name] for name in layout.BODY_CONSTANTS]),
         "stiff": (ratio > STIFF).any(),
         "slip_in_gaps": np.interp(ratio.max(), *MOST_SLIP),
+        "rounded": rounded.any(),
         "members": np.argsort(bodies.labels, kind="stable"),
         "body_starts": np.append(0, count.cumsum()),
         "body_of": bodies.labels,
@@ -146,7 +156,7 @@ def _iterative_tables(
     rate = math.acosh((highest + lowest) / (highest - lowest))
     count = settings.inner_iterations
     if "inner_iterations" not in settings.model_fields_set:
-        count = min(math.ceil(math.acosh(1 / INNER_ERROR) / max(rate, 1e-9)), MOST_INNER_ITERATIONS)
+        count = min(math.ceil(math.acosh(1 / INNER_ERRORS[settings.method]) / max(rate, 1e-9)), MOST_INNER_ITERATIONS)
     return {
         "order": (),
         "exactness": max(math.tanh(count * rate) * math.tanh(count * rate / 2), 1e-12),  # 1 - 1 / cosh
