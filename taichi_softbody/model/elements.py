@@ -12,6 +12,8 @@ from taichi_softbody.physics import elasticity, flotation, muscles, water
 from taichi_softbody.physics.algebra import Law
 from taichi_softbody.scene.schema import Water
 
+_FEW_POINTS = 4
+
 
 @dataclass(frozen=True)
 class ElementSet:
@@ -105,7 +107,9 @@ def water_set(surface: np.ndarray, medium: Water, yielding: np.ndarray | None = 
     law, shared = water.lift, np.array([medium.density, *medium.current])
     if medium.law == "thrust":
         law = water.thrust
-        shared = np.concatenate([shared, water.pack_curve(medium.drag), water.pack_curve(medium.thrust)])
+        # Each point costs time on every face, and each count of them a kernel.
+        size = _FEW_POINTS if max(len(medium.drag), len(medium.thrust)) <= _FEW_POINTS else water.CURVE_POINTS
+        shared = np.concatenate([shared, water.pack_curve(medium.drag, size), water.pack_curve(medium.thrust, size)])
     return ElementSet(flotation.below_surface(law) if medium.surface else law, surface, constants, shared)
 
 

@@ -25,6 +25,7 @@ LEAST_DESCENT = 0.2  # of the plain direction's slope: a conjugate direction wit
 ABOVE_NOISE = 30.0  # times the energy of rounding: under this, a step's slopes mean nothing
 ABOVE_FLOOR = 10.0  # times the error's floor: a motion that is too small to limit
 FIRST_TOLERANCE = 0.3  # of the tolerance, for a first direction, which no line search has checked
+QUICK, MOST_SLOWNESS = 5, 3.0  # after so many iterations the tolerance tightens in proportion, up to this many times
 
 SLIP_TOLERANCE = 0.6  # of the tolerance, for the motion that the contacts' next change is expected to cause
 MOST_DUAL_ITERATIONS = 10  # in one iteration
@@ -48,7 +49,9 @@ def _reject(env: Env, overshot: Any) -> None:
 
 
 def _choose_base(body: Body, env: Env) -> None:
-    kept, rotation = where(env.solving, minimum(body.secant, LONGEST), 1 - env.rejected), body.step_rotation
+    convex = body.secant < 0.99 * MOST_SHORTFALL  # or the step may have crossed a ridge, and cannot be extrapolated
+    kept = where(env.solving, where(convex, minimum(body.secant, LONGEST), 1), 1 - env.rejected)
+    rotation = body.step_rotation
     body.back, body.arc = 1 - kept, rigid.arc(rotation, kept) - rigid.arc(rotation, 1)
     body.direction_translation = body.direction_rotation = body.base_net = body.base_torque = 0
 
@@ -105,7 +108,9 @@ def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conju
     in_motion = size * maximum(body.secant * body.boost, 1) / allowed
     # A stiff body can store much energy in an error that is too small to see. It may be what the step itself loses.
     lost = body.total_inertia * (change * change + ABOVE_FLOOR**2 * floor * floor) + ABOVE_NOISE * body.noise
-    body.error = maximum(sqrt(maximum(decrement, 0) / lost), in_motion) / env.exactness
+    # The slower the convergence, the more a correction understates the error.
+    slowness = where(env.fixed, 1, minimum(maximum(env.iteration * (1 / QUICK), 1), MOST_SLOWNESS))
+    body.error = maximum(sqrt(maximum(decrement, 0) / lost), in_motion) * slowness / env.exactness
     slip = SLIP_TOLERANCE * env.tolerance * change + floor
     body.most_demand = body.total_inertia * slip * slip
     motion = ("direction_translation", body.translation), ("direction_rotation", body.rotation)

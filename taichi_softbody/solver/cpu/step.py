@@ -99,7 +99,7 @@ def _find_direction(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
 
 
 @ti.func
-def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
+def _implicit_euler(a: ti.template(), p: ti.template(), substep: int, g: int, w: int) -> None:
     if ti.static(p.wet):
         for row in range(a.water.shape[1]):
             a.water[w, row] = p.Lanes(0)
@@ -117,7 +117,7 @@ def _implicit_euler(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     done = 0
     while passes.in_any_lane(p, env_row(a, w, "active")):
         _evaluate_forces(a, p, g, w)
-        if warping.frames_due(done, a.stiff):
+        if warping.frames_due(substep, done, a.stiff):
             _run(a, p, (warping.UPDATE_FRAMES,), g, w)
         _run(a, p, iteration.LINE_SEARCH, g, w)
         if a.stiff:
@@ -147,8 +147,8 @@ def _work(a: ti.template(), p: ti.template(), w: int) -> None:
         for row in range(a.drive.shape[1]):
             set_drive(a, p, g, w, row)
         _run(a, p, (integrator.BEGIN_REPORT,), g, w)
-        for _ in range(a.substeps):
-            _implicit_euler(a, p, g, w)
+        for substep in range(a.substeps):
+            _implicit_euler(a, p, substep, g, w)
         _run(a, p, (integrator.END_REPORT,), g, w)
 
 

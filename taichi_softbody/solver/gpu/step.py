@@ -201,11 +201,11 @@ class Queue:
         plan = self._plan
         (before, after), arc = _collision_stages(plan), (stiff.FOLLOW_ARC,) * plan.stiff
         self._launch(*[Stage(plan.drives, set_drive)] * bool(plan.drives), (integrator.BEGIN_REPORT,))
-        for _ in range(settings.substeps):
+        for substep in range(settings.substeps):
             self._launch(_begin, *before)
             for done in range(settings.iterations) if settings.is_fixed else count():
                 self._launch(_evaluate_forces)
-                if warping.frames_due(done, plan.stiff):
+                if warping.frames_due(substep, done, plan.stiff):
                     self._launch((warping.UPDATE_FRAMES,))
                 self._launch((*iteration.LINE_SEARCH, *arc))
                 self._find_direction(anywhere)

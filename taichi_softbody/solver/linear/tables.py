@@ -23,7 +23,7 @@ from taichi_softbody.solver.linear.modes import Bodies
 # are given this share of the stiffness of the body's softest deformation.
 SHIFT = 0.1
 MOST_ACTIVE = 0.85  # the muscles' share of the matrix in any mode: more would hide the error of a relaxed body
-STIFF = 300.0  # a body's mean stiffness over its inertia, from which its rounding and its turns need care
+STIFF = 1000.0  # a body's mean stiffness over its inertia, from which its rounding and its turns need care
 # Each of these goes from its first value to its second between two such ratios.
 RIGIDITY = (30.0, 200.0), (0.0, 1.5)  # how much further collision detection looks, in the body's own travel
 MOST_SLIP = (30.0, 300.0), (0.4, 0.1)  # how far any one contact may end from its law, in contact gaps

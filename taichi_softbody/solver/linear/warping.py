@@ -11,7 +11,7 @@ import numpy as np
 from taichi_softbody.backend import macro, ti
 from taichi_softbody.physics.algebra import cross
 from taichi_softbody.solver.addressing import address, flat
-from taichi_softbody.solver.expressions import UNDERFLOW, sqrt
+from taichi_softbody.solver.expressions import UNDERFLOW, sqrt, where
 from taichi_softbody.solver.linear import rigid
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex, zeros
 
@@ -45,16 +45,17 @@ def _set_warp(vertex: Vertex, body: Body, env: Env, *axes: Any) -> None:
     u, v = u + cross(v, w) + nudges[0], v + cross(w, u) + nudges[1]
     first, third = _unit(u), _unit(cross(u, v))
     second, (a, b, c, d, e, f) = cross(third, first), vertex.scaling  # a lower triangle: see tables.py
-    vertex.warp = [*(first * a), *(first * b + second * c), *(first * d + second * e + third * f)]
+    warp = np.array([*(first * a), *(first * b + second * c), *(first * d + second * e + third * f)])
+    vertex.warp = where(env.active + (env.iteration < 1), warp, vertex.warp)  # a lane that is done keeps its own
 
 
 UPDATE_FRAMES = Pass(_set_warp, gather=_deformed_axes)
 
 
 @macro
-def frames_due(done: Any, stiff: Any) -> Any:
-    """After this many iterations. Most steps take two to four, which in a soft body can share their frames."""
-    return (done % 4 == 0) | (stiff > 0)
+def frames_due(substep: Any, done: Any, stiff: Any) -> Any:
+    """After `done` iterations. A soft body's frames serve two steps, unless one takes many iterations."""
+    return (done % 4 == 0) & ((done > 0) | (substep % 2 == 0)) | (stiff > 0)
 
 
 def load_of(vertex: Vertex) -> np.ndarray:
