@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-SECONDS = 4.0  # of each episode
-QPCC_SECONDS = 1.5
+SECONDS = 3.0  # of each episode
+QPCC_SECONDS = 1.0
 _ready: dict[str, Any] = {}
 
 

@@ -55,7 +55,7 @@ def meshes(rounds: int) -> list[tuple[str, int, float, float]]:
     medium, contenders, work = load_scene("octopus_swim").medium, {}, {}
     for (name, solver), creatures in families.items():
         for creature in creatures:
-            sim = Simulation(Scene(creature=creature, medium=medium), 16, threads=1, solver=solver)
+            sim = Simulation(Scene(creature=creature, medium=medium), 16, threads=1, solver=solver, iterations=2)
             key = f"{name}, {solver}", len(sim.model.tets)
             work[key] = key[1] * sim.settings.substeps * sim.settings.iterations
             contenders[key] = replaying(sim, np.full((max(1, 20_000 // key[1]), sim.num_actuators), 0.01))

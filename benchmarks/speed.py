@@ -15,7 +15,7 @@ from contenders import BATCH, mujoco_flex, played, race, reference, stroke
 from taichi_softbody import load_scene
 
 LARGE_BATCH = 256  # with few groups of 16 to share out, one thread often waits for the other
-ITERATIONS = (2, 3, 4, 6, 10, 20, reference_octopus.CONVERGED["iterations"])
+ITERATIONS = (1, 2, None, 3, 6, reference_octopus.CONVERGED["iterations"])
 RATIOS = [
     ("reference, one thread", "MuJoCo flex"),
     ("reference, two threads", "reference, one thread"),
@@ -60,11 +60,11 @@ def accuracy(rounds: int, plots: Path | None) -> None:
     settings = [(solver, count) for solver in ("cholesky", "cg", "jacobi") for count in ITERATIONS]
     contenders = {(solver, count): reference(16, 1, 5, solver=solver, iterations=count) for solver, count in settings}
     rates, points = race({"flex": mujoco_flex(), **contenders}, min(rounds, 3)), []
-    print("Reference case: solve, iterations, error in mm, times MuJoCo flex")
+    print("Reference case: solve, iterations (None is the default), error in mm, times MuJoCo flex")
     for solver, count in settings:
         error = 1e3 * reference_octopus.error(reference_octopus.default_case(), solver=solver, iterations=count)
         points.append((solver, count, error, float(np.median(rates[solver, count] / rates["flex"]))))
-        print("  {:10}{:4}{:8.1f}{:8.1f}".format(*points[-1]))
+        print("  {:10}{!s:>5}{:8.1f}{:8.1f}".format(*points[-1]))
     if plots:
         speed_plots.accuracy(points, plots / "speed_error.png")
 

@@ -30,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--episodes", metavar="N", type=positive_int, help="default: 100; with --all, 10 for scenes run by QPCC")
     add("--seed", metavar="N", type=seed_int, help=f"episode k has seed N + k (default: 0; with --all, {UNSEEN_SEED})")
     add("--json", action="store_true", help="print one JSON object, or with --all a list of them")
-    add("--iterations", metavar="N", type=positive_int, help="local-global iterations per step (default: the scene's)")
+    add("--iterations", metavar="N", type=positive_int, help="a fixed count for each step (default: the scene's rule)")
     add("--threads", metavar="N", type=positive_int, help="default: every core")
     add_simulator_options(parser)
     add("--a", dest="arch", default=argparse.SUPPRESS, help=argparse.SUPPRESS)  # which --all would make ambiguous

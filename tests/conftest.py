@@ -20,6 +20,7 @@ SLOWEST = [
     "test_gpu.py",
     "test_controllers.py",
     "test_envs.py",
+    "test_any_body.py",
     "test_cluster.py",
     "test_animals.py",
     "test_letters.py",

@@ -43,6 +43,16 @@ def test_a_new_key_away_from_its_default_is_a_different_scene(tmp_path, capsys):
         assert message in capsys.readouterr().err
 
 
+def test_a_released_run_resumes_on_a_scene_that_has_dropped_its_count_of_iterations(tmp_path, capsys):
+    """As the shipped scenes have. A count that differs from the stored one is still another scene."""
+    run = shutil.copytree(RELEASED.with_name("annealing"), tmp_path / "run")
+    text, steps = (run / "scene.yaml").read_text(), ["--steps", "1", "--threads", "1"]
+    for count, status in ("iterations: 5,", 2), ("", 0):
+        (run / "scene.yaml").write_text(text.replace("iterations: 4,", count).replace(", exact_turns: true", ""))
+        assert main([str(run / "scene.yaml"), "--out", str(run), "--resume", *steps]) == status
+    assert "solver.iterations was 4 and is now 5" in capsys.readouterr().err
+
+
 def test_a_released_policy_plays():
     policy, envs = load_policy(RELEASED / "policy.safetensors"), SoftBodyVectorEnv(RELEASED / "scene.yaml")
     policy.check_fits(envs.signature)

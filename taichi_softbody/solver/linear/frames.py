@@ -14,6 +14,7 @@ MOST_RINGS = 3  # of neighbours, over which frames are smoothed
 # more ring, as long as that leaves its vertices fewer neighbours than MOST_NEIGHBOURS on average.
 SMOOTHED = 30.0, 60.0
 MOST_NEIGHBOURS = 80
+SHELL_REACH = 3.0  # times a shell's thickness in bending
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def _shell_rings(system: Assembly, triangles: np.ndarray) -> np.ndarray:
     bodies = [model.body for model in system.bodies]
     thickness = np.concatenate([body.thickness * np.sqrt(body.bending_factor) * (not body.planar) for body in bodies])
     edges = np.linalg.norm(rest[triangles] - rest[np.roll(triangles, 1, axis=1)], axis=2).mean(axis=1)
-    np.maximum.at(rings, triangles, (thickness / edges)[:, None])
+    np.maximum.at(rings, triangles, (SHELL_REACH * thickness / edges)[:, None])
     return np.minimum(np.round(rings), MOST_RINGS)
 
 
