@@ -15,7 +15,9 @@ def accuracy(points: list[tuple[str, int | None, float, float]], file: Path) -> 
         _, counts, errors, speeds = zip(*(point for point in points if point[0] == solver), strict=True)
         axes.plot(errors, speeds, "o-", label=solver)
         for count, error, speed in zip(counts, errors, speeds, strict=True):
-            axes.annotate(str(count or "default"), (error, speed), (-4, 5), textcoords="offset points", ha="right", fontsize=8)
+            axes.annotate(
+                str(count or "default"), (error, speed), (-4, 5), textcoords="offset points", ha="right", fontsize=8
+            )
     axes.axvline(ERROR_BUDGET, color="grey", linestyle=":")
     axes.set(xscale="log", xlabel="Error on the reference case (mm)", ylabel="Speed, times MuJoCo flex", ylim=0)
     axes.set_xticks([2, 5, 10, 20, 50], minor=False)

@@ -10,8 +10,8 @@ from taichi_softbody import backend
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.scene.schema import Solver
 from taichi_softbody.solver.cpu.elements import scratch_size
-from taichi_softbody.solver.launch import Launch
 from taichi_softbody.solver.cpu.step import step_kernel
+from taichi_softbody.solver.launch import Launch
 from taichi_softbody.solver.layout import APART, IN_LANES, LISTS, WIDTH, pack_tables, packed
 from taichi_softbody.solver.plan import Plan
 from taichi_softbody.solver.report import Report
