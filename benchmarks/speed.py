@@ -18,6 +18,7 @@ LARGE_BATCH = 256  # with few groups of 16 to share out, one thread often waits 
 ITERATIONS = (1, 2, None, 3, 6, reference_octopus.CONVERGED["iterations"])
 RATIOS = [
     ("reference, one thread", "MuJoCo flex"),
+    ("reference, one alone", "MuJoCo flex"),
     ("reference, two threads", "reference, one thread"),
     ("large batch, two threads", "large batch, one thread"),
     ("reference, one thread", "reference, one alone"),
