@@ -9,6 +9,7 @@ from taichi_softbody.solver.report import Report
 # narrow miss in a hard landing passes, and a few in a row or one gross one does not.
 MOST_MISSES = 10.0
 MEMORY = 1.0
+AT_THE_CAP = 4.0  # a step that all of `max_iterations` could not mend counts this many times, unless the count is fixed
 POOR_SOLVE = 0.5  # of the error, which the inner iterations can leave
 
 
@@ -22,6 +23,7 @@ class ConvergenceWatch:
         if self._warned or not (report.misses.any() or self._misses.any()):
             return None
         missed = np.where(np.isfinite(report.checksum), report.misses + np.maximum(report.worst - 1, 0), 0)
+        missed = missed * (1 if self._settings.is_fixed else AT_THE_CAP)
         self._misses = self._misses * np.exp(-1 / (MEMORY * self._settings.control_rate)) + missed
         self._warned = bool((self._misses >= MOST_MISSES).any())
         if not self._warned:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from taichi_softbody.solver import water
-from taichi_softbody.solver.expressions import sqrt
+from taichi_softbody.solver.expressions import maximum, sqrt
 from taichi_softbody.solver.linear import rigid
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 
@@ -15,7 +15,8 @@ WARM_START = 0.5
 FIRST_STEP = 0.05  # of a body's radius: with its travel, what stands for the last step in the first trust region
 EPSILON = float(np.finfo(np.float32).eps)
 ROUNDING = 1.5 * EPSILON  # times a body's distance from the origin: no error under this can be told from zero
-# Of the bodies' travel in a step: how far a contact that is too close may be pushed out. So one at rest stays at rest.
+# Of the bodies' travel in a step, beyond a fall from rest: how far a contact that is too close may be pushed out. So the
+# gap lifts no body that is at rest, or only settling.
 RECOVERY = 0.25
 
 
@@ -41,7 +42,8 @@ def _begin_body(body: Body, env: Env, *sums: Any) -> Terms:
     body.slope = body.arc_slope = body.step_rotation = body.base_net = body.base_torque = 0
     # A blow on one end of a stiff body moves its other end in the same step, which the guess cannot know.
     slack = body.fall + body.rigidity * travel
-    return [slack * slack, travel * travel]
+    lively = maximum(travel - body.fall, 0)
+    return [slack * slack, lively * lively]
 
 
 def _begin_env(env: Env, slack: Any, travel: Any) -> None:

@@ -18,6 +18,8 @@ from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 # The secant's minimum, as a share of the step: under REJECTED the step is cut, to no less than SHORTEST.
 SHORTEST, REJECTED, LONGEST = 0.1, 0.3, 2.0
 MOST_SHORTFALL = 10.0  # how much a step that fell short may raise the estimate of the error
+CONCAVE = 0.99 * MOST_SHORTFALL  # a secant over this has found no curvature
+RIDGE = 0.03  # of a body's edges: such a step, if longer, may have crossed a ridge into a higher basin, and is cut
 REGROWTH = 1.5  # of the step's length, after a cut
 TRUST_RADIUS = 2.0  # times the last step
 MOST_ROTATION = 0.7  # radians in one step
@@ -37,6 +39,7 @@ def _search_line(body: Body, env: Env, end_slope: Any) -> Terms:
     body.trusted = trusted = (slope > ABOVE_NOISE * body.noise) * (body.step_size > body.floor)
     body.curvature = curvature = slope - end_slope - body.arc_slope
     secant = where(trusted, slope / maximum(slope / MOST_SHORTFALL, curvature), 1)
+    secant = where((secant > CONCAVE) * (body.step_size > RIDGE * body.spacing), REJECTED * 0.99, secant)
     body.secant = secant = maximum(secant, 0)  # 0 if the forces overflowed
     return [secant < REJECTED]
 
@@ -49,7 +52,7 @@ def _reject(env: Env, overshot: Any) -> None:
 
 
 def _choose_base(body: Body, env: Env) -> None:
-    convex = body.secant < 0.99 * MOST_SHORTFALL  # or the step may have crossed a ridge, and cannot be extrapolated
+    convex = body.secant < CONCAVE  # or the step cannot be extrapolated
     kept = where(env.solving, where(convex, minimum(body.secant, LONGEST), 1), 1 - env.rejected)
     rotation = body.step_rotation
     body.back, body.arc = 1 - kept, rigid.arc(rotation, kept) - rigid.arc(rotation, 1)

@@ -116,7 +116,7 @@ VERTEX_CONSTANTS = _fields(
     {"inertia": 1, "contact_inertia": 1, "anchoring": 1, "free": 3, "weight": 3, "scaling": 6, "is_flat": 1}
 )
 BODY_CONSTANTS = _fields(
-    dict.fromkeys(("per_vertex", "total_inertia", "floating", "length", "fall"), 1)
+    dict.fromkeys(("per_vertex", "total_inertia", "floating", "length", "spacing", "fall"), 1)
     | dict.fromkeys(("stiffness", "least_error", "rigidity", "spin_friction"), 1)
 )
 _SCALARS = {

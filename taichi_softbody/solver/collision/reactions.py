@@ -16,6 +16,8 @@ from taichi_softbody.solver.expressions import Value, broadcast, where
 from taichi_softbody.solver.passes import Env, Vertex
 from taichi_softbody.solver.tracing import TracedLaw
 
+SINKING = 0.25  # of `most_slip`: the ground has no gap to hide an error in, and lifting a vertex out adds energy
+
 
 def _places(a: Any, array: Any, owner: Any, number: int, element: Any) -> list[Any]:
     first = flat(array, owner, 3 * (a.sets[number, REACTIONS] + element))
@@ -60,5 +62,6 @@ def propose(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None:
     for place, value in zip([*forces, *changes], [*force, *change], strict=True):
         place._assign(broadcast(value, p.lanes))
     size, slip = change @ change, stiffness * env.most_slip
+    sinking = change[1] > slip * SINKING if law.projects else 0
     vertex.load = vertex.load + change
-    vertex.demand = vertex.demand + np.array([size / stiffness, size > slip * slip])
+    vertex.demand = vertex.demand + np.array([size / stiffness, (size > slip * slip) + sinking])

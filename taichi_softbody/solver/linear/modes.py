@@ -36,6 +36,12 @@ class Bodies:
         """From each body to its 3n entries."""
         return values[self.labels].repeat(3)
 
+    def mean_edge(self, joined: sparse.csr_array) -> np.ndarray:
+        """Of each body, in m. `joined` is the vertices' adjacency."""
+        one, other = sparse.triu(joined, 1).coords
+        lengths, owners = np.linalg.norm(self.arms[one] - self.arms[other], axis=1), self.labels[one]
+        return np.bincount(owners, lengths, self.count) / np.maximum(np.bincount(owners, minlength=self.count), 1)
+
     def least_variance(self, weights: np.ndarray) -> np.ndarray:
         """Of each body's vertices, along its thinnest direction, in m^2."""
         spread = np.zeros((self.count, 3, 3))

@@ -91,6 +91,7 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
         "total_inertia": bodies.total(inertia),
         "floating": bodies.floating,
         "length": reach,
+        "spacing": bodies.mean_edge(joined),
         "spin_friction": spin_friction,
         "fall": fall,
         "stiffness": bodies.total(stiffness),
