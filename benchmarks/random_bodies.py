@@ -1,6 +1,6 @@
 """Seeded random bodies, each in one trial with the default solver. Exits with 1 if one is wrong with no warning.
 
-python benchmarks/random_bodies.py [--count 600] [--seed 0] [--processes 2] [--verbose]
+python benchmarks/random_bodies.py [--count 600] [--seed 0] [--accuracy high] [--processes 2] [--verbose]
 
 Seed k gives one body and one trial, whatever the count. docs/reliability.md says what each trial holds it to.
 """
@@ -28,6 +28,7 @@ from taichi_softbody import Scene, Simulation
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.topology import grid_faces
 from taichi_softbody.model import Model, build_model
+from taichi_softbody.scene import Solver
 from taichi_softbody.scene.drop import RestWatch
 from taichi_softbody.scene.mesh_files import MeshBody
 from taichi_softbody.simulation import CollapseWarning, ConvergenceWarning
@@ -112,7 +113,10 @@ def _tilted(rng: Rng, creature: Keys) -> Keys:
 class Subject:
     """The body on trial, which is the creature unless it lies on one."""
 
-    def __init__(self, scene: Scene, **options: Any) -> None:
+    def __init__(self, scene: Scene, accuracy: str = "fast", **options: Any) -> None:
+        scene = scene.model_copy(
+            update={"solver": Solver(**scene.solver.model_dump(exclude_unset=True), accuracy=accuracy)}
+        )
         self.sim = Simulation(scene, threads=1, **options)
         self.model = (*self.sim.props, self.sim.model)[0]
         self._energy, self._lowest, self.gain = Energy(self.model), np.inf, 0.0
@@ -127,7 +131,13 @@ class Subject:
 
     @property
     def energy(self) -> float:
-        return self._energy(self.x, self.v) if np.isfinite(self.x).all() else np.inf
+        x, v = self._energy.mesh.motion(self.sim.get_state())
+        return self._energy(x, v) if np.isfinite(x).all() else np.inf
+
+    @property
+    def kinetic_energy(self) -> float:
+        mesh = self._energy.mesh
+        return float(mesh.masses @ (mesh.motion(self.sim.get_state())[1] ** 2).sum(axis=1) / 2)
 
     def run(self, seconds: float, *, watch_energy: bool = False) -> None:
         """`gain` is the most by which the energy has risen over any earlier value."""
@@ -142,7 +152,7 @@ class Subject:
         """The time that it takes, over what it may. Only the integrator damps the wobble, slowly in a jelly."""
         material, settings, length = self.model.scene.creature.material, self.sim.settings, self.model.body_length
         squared_frequency = material.stiffness / (2 * material.density * length**2)
-        decay = squared_frequency * settings.time_step / 2 + (1 - settings.damping) / settings.time_step / 2
+        decay = squared_frequency * settings._implicit_step / 2 + (1 - settings.damping) / settings.time_step / 2
         allowed, watch = 20 + 6 / decay, RestWatch(np.abs(self.x), length)
         while not watch.at_rest and self.sim.time[0] < 1.1 * allowed:
             self.run(0.1, watch_energy=self.sim.time[0] < 5)
@@ -157,7 +167,7 @@ def _thrown(rng: Rng, subject: Subject) -> float:
     shudder = 0.3 * (arms * arms) @ rng.normal(size=(3, 3))
     speed = _log_uniform(rng, 0.1, 3) * model.body_length
     subject.sim.push(speed * (rng.normal(size=3) + np.cross(rng.normal(size=3), arms) + shudder))
-    return float(model.masses @ (subject.v**2).sum(axis=1) / 2)
+    return subject.kinetic_energy
 
 
 def in_air(rng: Rng, creature: Keys, options: Keys) -> dict[str, float]:
@@ -231,7 +241,7 @@ def clamped(rng: Rng, creature: Keys, options: Keys) -> dict[str, float]:
     along = _model(creature).vertices[:, 0]
     held = along < along.min() + 0.26 * np.ptp(along)
     creature = creature | {"pinned": np.flatnonzero(held)}
-    model = _model(creature)
+    model = _model(creature, solver={"accuracy": options.get("accuracy", "fast")})
     sag, period = SmallStrain(model).sag()
     share = np.linalg.norm(sag, axis=1).max() / model.body_length
     gravity = G * np.clip(share, 1e-4, 0.01) / share
@@ -257,7 +267,7 @@ TRIALS: dict[str, Callable[[Rng, Keys, Keys], dict[str, float]]] = {
 
 
 def outcome(seed: int, **options: Any) -> Outcome:
-    """`options` go to Simulation."""
+    """`options` are the `accuracy`, and those of Simulation."""
     rng, trial = np.random.default_rng(seed), list(TRIALS)[seed % len(TRIALS)]
     flat = trial.startswith(("stick", "slide"))
     shape, length = str(rng.choice(FLAT_SHAPES if flat else SHAPES)), _log_uniform(rng, 0.01, 2)
@@ -279,12 +289,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=600)
     parser.add_argument("--seed", type=int, default=0, help="the first")
+    parser.add_argument("--accuracy", choices=("fast", "high"), default="fast")
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="list the right ones too")
     args = parser.parse_args(argv)
     results = []
     with ProcessPoolExecutor(args.processes, multiprocessing.get_context("spawn")) as pool:
-        for result in pool.map(outcome, range(args.seed, args.seed + args.count)):
+        for result in pool.map(partial(outcome, accuracy=args.accuracy), range(args.seed, args.seed + args.count)):
             results.append(result)
             if args.verbose or result.warned or not result.right:
                 print(result, flush=True)

@@ -15,6 +15,7 @@ from taichi_softbody.errors import ConvergenceWarning as ConvergenceWarning
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import build_model
+from taichi_softbody.model._nodes import Nodes
 from taichi_softbody.model.assembly import assemble
 from taichi_softbody.motors import MOTORS
 from taichi_softbody.nerves import NervousSystem
@@ -38,7 +39,7 @@ class State:
     positions: np.ndarray
     velocities: np.ndarray
     time: np.ndarray
-    solver: dict[str, np.ndarray]  # warm starts and contact caches, which belong to these positions
+    solver: dict[str, np.ndarray]  # warm starts, contact caches and midside nodes, which belong to these positions
     prop_positions: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 3), np.float32))
     prop_velocities: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 3), np.float32))
 
@@ -58,6 +59,7 @@ def _rows(values: np.ndarray, count: int) -> np.ndarray:
 
 _Parts = tuple[np.ndarray, np.ndarray]  # the creature's, and the props'
 _CACHES = tuple(name for name in STATE if name not in ("x", "v"))
+_BULGES = {"x": "midside_positions", "v": "midside_velocities"}  # in a State, each from the mean of its edge's ends
 
 
 def _count(name: str, value: Any) -> int:
@@ -91,6 +93,7 @@ class Simulation:
             raise InputError(f"there is no solver {solver!r}: use one of {', '.join(get_args(SolverMethod))}")
         counts = {"iterations": iterations, "inner_iterations": inner_iterations}
         changes: dict[str, Any] = {name: _count(name, value) for name, value in counts.items() if value is not None}
+        changes |= scene.solver._accurate_defaults()
         if arch != "cpu":
             if solver == "cholesky":
                 raise InputError(f"the solver cholesky runs on the CPU only: on {arch!r}, use cg or jacobi")
@@ -104,17 +107,20 @@ class Simulation:
         self.props = system.bodies[1:]
         self.dt = 1 / self.settings.control_rate
         self._rest_props = system.per_vertex("vertices")[self.num_vertices :, : self.dim]
+        self._nodes = Nodes(system)
         self._batch: Batch | GpuBatch
         if arch == "cpu":
-            self._batch, self.arch = Batch(system, self.settings, self.num_envs, self.threads), arch
+            self._batch, self.arch = Batch(self._nodes.system, self.settings, self.num_envs, self.threads), arch
         else:
             backend.start(arch)
-            self._batch, self.arch = GpuBatch(system, self.settings, self.num_envs), str(backend.running())
+            self._batch, self.arch = GpuBatch(self._nodes.system, self.settings, self.num_envs), str(backend.running())
         self._time = np.zeros(self.num_envs)
         self._diverged, self._converged = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
         self._collapse = CollapseWatch(system, self.num_envs)
         self._watch = ConvergenceWatch(self.settings, self.num_envs, self._batch.exactness)
         freeze(system.bodies)
+        if self._nodes.num_midsides:
+            self.reset()  # so that they are rounded as after any other reset
 
     def __setattr__(self, name: str, value: Any) -> None:
         check_assignment(name, again="_watch" in vars(self))
@@ -192,7 +198,7 @@ class Simulation:
         self._converged = ~diverged & (self._report.misses == 0)
         if advice := self._watch.advice(self._report):
             warnings.warn(advice, ConvergenceWarning, stacklevel=2)
-        if advice := self._collapse.advice(self._batch.read):
+        if advice := self._collapse.advice(lambda envs: self._nodes.at_vertices(self._read("x", envs))):
             warnings.warn(advice, CollapseWarning, stacklevel=2)
         new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):
@@ -222,20 +228,26 @@ class Simulation:
 
     def push(self, velocities: ArrayLike) -> None:
         """Add to the velocities, as a shove does. Anything that broadcasts to (num_envs, num_vertices, dim) will do."""
-        total = self._batch.read("v").reshape(self.num_envs, -1, 3)
-        own = total[:, : self.num_vertices, : self.dim]
+        added = np.zeros((self.num_envs, self.num_vertices + len(self._rest_props), 3), np.float32)
+        own = added[:, : self.num_vertices, : self.dim]
         own += _checked("velocities", velocities, own.shape)
+        total = self._read("v") + self._nodes.at_nodes(added)
         self._batch.write("v", np.arange(self.num_envs), total.reshape(self.num_envs, -1))
 
     def get_state(self, mask: ArrayLike | None = None) -> State:
         envs = self._selected(mask)
         (x, prop_x), (v, prop_v) = self._split("x", envs), self._split("v", envs)
-        return State(x, v, self._time[envs], {name: self._batch.read(name, envs) for name in _CACHES}, prop_x, prop_v)
+        solver = {name: self._batch.read(name, envs) for name in _CACHES}
+        if self._nodes.num_midsides:
+            solver |= {key: self._nodes.bulges(self._read(name, envs)) for name, key in _BULGES.items()}
+        return State(x, v, self._time[envs], solver, prop_x, prop_v)
 
     def set_state(self, state: State, mask: ArrayLike | None = None) -> None:
         """Restore the masked environments. The state holds one environment for each of them, or one for all."""
         envs = self._selected(mask)
         rows = {name: self._batch.shapes[name][1:2] for name in _CACHES}
+        if self._nodes.num_midsides:
+            rows |= dict.fromkeys(_BULGES.values(), (self._nodes.num_midsides, 3))
         fits = {name: values.shape[1:] for name, values in state.solver.items()} == rows
         fits &= {state.prop_positions.shape[1:], state.prop_velocities.shape[1:]} == {self._rest_props.shape}
         if not fits or {state.positions.shape[1:], state.velocities.shape[1:]} != {(self.num_vertices, self.dim)}:
@@ -245,18 +257,22 @@ class Simulation:
         x, v = (state.positions, state.prop_positions), (state.velocities, state.prop_velocities)
         self._restore(envs, x, v, state.time, state.solver)
 
-    def _split(self, name: str, envs: np.ndarray | None = None) -> _Parts:
+    def _read(self, name: str, envs: np.ndarray | None = None) -> np.ndarray:
+        """(environments, nodes, 3)."""
         values = self._batch.read(name, envs)
-        values = values.reshape(len(values), values.shape[1] // 3, 3)[..., : self.dim]
+        return values.reshape(len(values), values.shape[1] // 3, 3)
+
+    def _split(self, name: str, envs: np.ndarray | None = None) -> _Parts:
+        values = self._nodes.at_vertices(self._read(name, envs))[..., : self.dim]
         return values[:, : self.num_vertices], values[:, self.num_vertices :]
 
     def _restore(self, envs: np.ndarray, x: _Parts, v: _Parts, time: ArrayLike, caches: dict[str, Any]) -> None:
-        def joined(parts: _Parts) -> np.ndarray:
+        for name, parts in ("x", x), ("v", v):
             whole = in_space(np.hstack([_rows(part, len(envs)) for part in parts]))
-            return whole.reshape(-1, self._batch.shapes["x"][1])
-
-        for name, values in {"x": joined(x), "v": joined(v), **caches}.items():
-            self._batch.write(name, envs, values)
+            nodes = self._nodes.at_nodes(whole, caches.get(_BULGES[name], 0))
+            self._batch.write(name, envs, nodes.reshape(-1, self._batch.shapes[name][1]))
+        for name in _CACHES:
+            self._batch.write(name, envs, caches[name])
         self._time[envs] = time
         self._diverged[envs], self._converged[envs] = False, True
 

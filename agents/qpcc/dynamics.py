@@ -51,7 +51,7 @@ class LinearModel:
         lame, damping = self._moduli.T / [2, 3], np.zeros((len(self.tets), 3))
         if damped := sets.get(viscosity.rayleigh):
             number = {tuple(tet): index for index, tet in enumerate(self.tets.tolist())}
-            h = model.scene.solver.time_step
+            h = model.scene.solver._implicit_step
             damping[[number[tuple(tet)] for tet in damped.corners.tolist()]] = damped.constants[:, 6:] * h
         shear, bulk = (dt * dt * lame + dt * damping[:, :2]).T[:, :, None, None]
         self._isotropic = shear * np.diag(1.0 + DIAGONAL) + bulk * np.outer(DIAGONAL, DIAGONAL)

@@ -48,6 +48,7 @@ class Body:
     frame: tuple[int, int] | None = None  # a planar body's centre vertex, and one ahead of it
     group_centres: np.ndarray | None = None  # (groups, 2): each muscle spring belongs to the nearest
     polylines: tuple[Polyline, ...] = ()
+    vertex_groups: dict[str, np.ndarray] = field(default_factory=dict)  # name -> vertex indices, for pins and payloads
 
     @property
     def dimensions(self) -> int:

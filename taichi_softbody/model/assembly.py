@@ -11,6 +11,7 @@ from scipy import sparse
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.model.build import Model, build_model
 from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.model.flesh import _NO_TETS
 from taichi_softbody.model.ground import UnderGroundError
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Creature, Prop, Scene
@@ -56,6 +57,8 @@ def build_props(scene: Scene) -> tuple[Model, ...]:
             raise scene_error(scene, ("props", index, "body"), "a prop cannot be planar: give it a solid shape")
         if not len(body.tets) and (prop.material.damping or prop.material.mass_damping):
             raise scene_error(scene, ("props", index, "material"), "damping acts on tets, and it has none: remove it")
+        if not len(body.tets) and prop.material.law != "corotational":
+            raise scene_error(scene, ("props", index, "material", "law"), _NO_TETS)
         try:
             models.append(build_model(Scene.model_validate({"creature": _passive(prop), **world})))
         except UnderGroundError as error:
@@ -75,6 +78,11 @@ def _passive(prop: Prop) -> Creature:
 def assemble(creature: Model) -> Assembly:
     bodies = (creature, *build_props(creature.scene))
     _check_apart(bodies)
+    return _joined_bodies(bodies)
+
+
+def _joined_bodies(bodies: tuple[Model, ...]) -> Assembly:
+    creature = bodies[0]
     starts = np.cumsum([0, *(len(body.vertices) for body in bodies)])
     kinds: dict[object, list[ElementSet]] = {}
     for body, start in zip(bodies, starts, strict=False):

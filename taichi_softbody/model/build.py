@@ -11,6 +11,7 @@ from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
 from taichi_softbody.geometry.topology import boundary_faces, tet_volumes, triangle_areas
+from taichi_softbody.model._selections import free_vertices, payload_masses
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import ElementSet
@@ -154,6 +155,7 @@ def build_model(scene: Scene) -> Model:
     num_actuators += len(segment_owners(polylines))
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
     masses = _masses(scene, _lumped(body, density * volume) if body.masses is None else body.masses)
+    masses = masses + payload_masses(scene, body)
     anatomy = Anatomy(
         scene=scene,
         body=body,
@@ -167,7 +169,7 @@ def build_model(scene: Scene) -> Model:
         springs=springs,
         polyline_fibres=lines,
         num_actuators=num_actuators,
-        h=scene.solver.time_step,
+        h=scene.solver._implicit_step,
     )
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(
@@ -177,7 +179,7 @@ def build_model(scene: Scene) -> Model:
         surface=surface,
         masses=masses,
         volumes=_lumped(body, volume),
-        free=_free_vertices(scene, len(body.vertices)),
+        free=free_vertices(scene, body),
         cords=cords,
         rhythms=cord_rhythms(scene, cords),
         fibres=fibres.solid,
@@ -219,11 +221,3 @@ def _masses(scene: Scene, from_density: np.ndarray) -> np.ndarray:
         message = f"vertex {bare[0]} is in no triangle, so it has no mass: remove it, or give vertex_masses"
         raise scene_error(scene, ("creature", "body"), message)
     return from_density if given is None else given
-
-
-def _free_vertices(scene: Scene, count: int) -> np.ndarray:
-    pinned = scene.creature.pinned
-    if pinned is not None and (pinned >= count).any():
-        message = f"there is no vertex {pinned.max()}: use indices from 0 to {count - 1}"
-        raise scene_error(scene, ("creature", "pinned"), message)
-    return ~np.isin(np.arange(count), [] if pinned is None else pinned)

@@ -1,5 +1,7 @@
 """The element sets of a body's own material, and of the cords' fibres in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from taichi_softbody.model.anatomy import Anatomy
@@ -8,7 +10,12 @@ from taichi_softbody.model.elements import ElementSet, length_fibre_set, solid_s
 from taichi_softbody.model.fibres import BodyFibres
 from taichi_softbody.model.planar import planar_set
 from taichi_softbody.model.shells import hinge_set, membrane_set
+from taichi_softbody.physics._hyperelastic import neo_hookean_solid
+from taichi_softbody.physics.elasticity import solid
 from taichi_softbody.scene.problems import scene_error
+
+_SOLIDS = {"corotational": solid, "neo_hookean": neo_hookean_solid}
+_NO_TETS = "neo_hookean is a law of tets, and this body is only a shell: remove it, or fill the body"
 
 
 def flesh_sets(anatomy: Anatomy) -> list[ElementSet]:
@@ -23,10 +30,13 @@ def flesh_sets(anatomy: Anatomy) -> list[ElementSet]:
         return []
     if body.planar:
         return [planar_set(body, anatomy.moduli)]
+    if creature.material.law != "corotational" and not len(body.tets):
+        raise scene_error(scene, ("creature", "material", "law"), _NO_TETS)
     none, (of_solid, of_shell) = BodyFibres(*[FibreTable.joined([])] * 3), np.split(anatomy.moduli, [len(body.tets)])
     tension, length = (fibres, none) if creature.muscles.law == "tension" else (none, fibres)
+    law = _SOLIDS[creature.material.law]
     sets = [
-        solid_set(body.vertices, body.tets, of_solid, tension.solid, num_actuators),
+        replace(solid_set(body.vertices, body.tets, of_solid, tension.solid, num_actuators), law=law),
         length_fibre_set(body.vertices, body.tets, length.solid, num_actuators),
     ]
     if len(body.triangles):

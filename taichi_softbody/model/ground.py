@@ -6,6 +6,7 @@ import numpy as np
 
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.body import Body
+from taichi_softbody.geometry.springs import SpringTable
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import ground as laws
@@ -73,8 +74,11 @@ def ground_set(ground: Ground, body: Body, edges: np.ndarray, masses: np.ndarray
 
 
 def ground_sets(anatomy: Anatomy) -> list[ElementSet]:
-    body, ground = anatomy.body, anatomy.scene.ground
-    if ground is None:
+    return _ground_sets(anatomy.scene, anatomy.body, anatomy.springs, anatomy.masses, anatomy.h)
+
+
+def _ground_sets(scene: Scene, body: Body, springs: SpringTable, masses: np.ndarray, h: float) -> list[ElementSet]:
+    if scene.ground is None:
         return []
     pairs = [part[:, pair] for part in (body.tets, body.triangles) for pair in combinations(range(part.shape[1]), 2)]
-    return [ground_set(ground, body, np.vstack([anatomy.springs.ends, *pairs]), anatomy.masses, anatomy.h)]
+    return [ground_set(scene.ground, body, np.vstack([springs.ends, *pairs]), masses, h)]

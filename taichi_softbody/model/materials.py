@@ -5,9 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from taichi_softbody.geometry.body import Body
+from taichi_softbody.model._selections import selected_elements
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Scene
 from taichi_softbody.scene.source import Keys
+
+_COLUMNS = "density", "stiffness", "volume_stiffness", "damping", "mass_damping"
 
 
 def firmness(body: Body) -> np.ndarray:
@@ -26,13 +29,13 @@ def check_names(scene: Scene, keys: Keys, used: Iterable[str], known: Iterable[s
 def element_materials(scene: Scene, body: Body) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each element's density, its k_p and k_v, and its damping as `rayleigh_set` takes it.
 
-    A region keeps what its own material leaves unsaid.
+    A region keeps what its own material leaves unsaid. Where regions overlap, the last one counts.
     """
     creature = scene.creature
-    check_names(scene, ("creature", "regions"), creature.regions, body.regions, "region")
-    base = creature.material.model_dump()
-    table = np.tile(list(base.values()), (len(body.tets) + len(body.triangles), 1))
+    base = creature.material.model_dump(include=set(_COLUMNS))
+    table = np.tile([base[key] for key in _COLUMNS], (len(body.tets) + len(body.triangles), 1))
     for name, own in creature.regions.items():
-        table[body.regions[name]] = list((base | own.model_dump(exclude_none=True)).values())
+        given = base | own.model_dump(exclude_none=True)
+        table[selected_elements(scene, body, ("creature", "regions", name), own)] = [given[key] for key in _COLUMNS]
     density, (of_stiffness, of_mass) = table[:, 0], table[:, 3:].T
     return density, table[:, 1:3] * firmness(body)[:, None], np.column_stack([of_stiffness, of_mass * density])

@@ -2,19 +2,24 @@
 
 import numpy as np
 
+from taichi_softbody.geometry.body import Body
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet, areas_per_mass, emerged_set, water_set
+from taichi_softbody.scene.schema import Scene
 
 
 def wetted_set(anatomy: Anatomy) -> ElementSet | None:
     """The solid's faces and both sides of the shell. It is no energy: the solver applies it once in each step."""
-    body, water = anatomy.body, anatomy.scene.medium.water
-    if water is None:
+    return _wetted_set(anatomy.scene, anatomy.body, anatomy.surface, anatomy.masses, anatomy.h)
+
+
+def _wetted_set(scene: Scene, body: Body, surface: np.ndarray, masses: np.ndarray, h: float) -> ElementSet | None:
+    if scene.medium.water is None:
         return None
-    faces, yielding = np.vstack([anatomy.surface, body.triangles[:, ::-1]]), None
+    faces, yielding = np.vstack([surface, body.triangles[:, ::-1]]), None
     if len(body.triangles):
-        yielding = anatomy.h * areas_per_mass(body.vertices, anatomy.surface, anatomy.masses)[faces].mean(axis=1)
-    return water_set(faces, water, yielding)
+        yielding = h * areas_per_mass(body.vertices, surface, masses)[faces].mean(axis=1)
+    return water_set(faces, scene.medium.water, yielding)
 
 
 def emerged_sets(anatomy: Anatomy) -> list[ElementSet]:

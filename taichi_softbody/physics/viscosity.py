@@ -8,6 +8,13 @@ from taichi_softbody.physics.elasticity import cofactor
 LEAST_VOLUME = 0.5  # of the rest volume: keeps the damping of a crushed tet within the constant matrix
 
 
+def _velocity_gradient(F: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Times the time step, in which F has changed by `change`."""
+    halfway = F - change / 2
+    areas = cofactor(halfway)
+    return change @ areas.T * (1 / maximum(halfway[0] @ areas[0], LEAST_VOLUME))
+
+
 def rayleigh(tet: Element) -> np.ndarray:
     """Constants: B as in `elasticity.solid`; Lame's mu and lambda, times the rest volume and the damping time over the
     time step; and a corner's mass times the damping rate over the time step.
@@ -16,8 +23,6 @@ def rayleigh(tet: Element) -> np.ndarray:
     """
     B, (shear, bulk, drag) = upper_triangle(tet.constants[:6]), tet.constants[6:]
     F, change = (tet.x[1:] - tet.x[0]).T @ B, (tet.moved[1:] - tet.moved[0]).T @ B
-    halfway = F - change / 2
-    areas = cofactor(halfway)
-    flow = change @ areas.T * (1 / maximum(halfway[0] @ areas[0], LEAST_VOLUME))
+    flow = _velocity_gradient(F, change)
     cauchy = shear * (flow + flow.T) + bulk * flow.trace() * np.eye(3)
     return balanced(-B @ (cauchy @ cofactor(F)).T) - drag * tet.moved

@@ -1,5 +1,6 @@
 """Scenes: the schema, and the reader of scene files."""
 
+from taichi_softbody.scene._selections import Payload, Selection
 from taichi_softbody.scene.animals import Cuttlefish, Eel, Lamprey, Starfish, Stingray
 from taichi_softbody.scene.gait_tasks import BallTask, LeapTask, SomersaultTask, Style, TargetsTask, TravelTask
 from taichi_softbody.scene.goals import (
@@ -96,6 +97,7 @@ __all__ = [
     "Outline",
     "Part",
     "PathTask",
+    "Payload",
     "Phase",
     "Pillar",
     "Planar",
@@ -109,6 +111,7 @@ __all__ = [
     "Reward",
     "Rhythm",
     "Scene",
+    "Selection",
     "Shark",
     "Shell",
     "Signal",

@@ -1,9 +1,10 @@
 """Materials, given by the two stiffnesses of SoftCon's energies or by Young's modulus and Poisson's ratio."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from taichi_softbody.scene._selections import MaybeSelection
 from taichi_softbody.scene.fields import Amount, Number, Section, Size, Strength
 
 
@@ -43,10 +44,11 @@ class Material(_Elastic):
     volume_stiffness: Amount = 4.0e4  # k_v of the volume energy, in Pa
     damping: Amount = 0.0  # Rayleigh's factor on the tets' stiffness, in s
     mass_damping: Amount = 0.0  # and on their mass, in 1/s
+    law: Literal["corotational", "neo_hookean"] = "corotational"  # of the tets; they differ at large strain
 
 
-class RegionMaterial(_Elastic):
-    """What is left out stays as in the creature's material."""
+class RegionMaterial(_Elastic, MaybeSelection):
+    """What is left out stays as in the creature's material. With no box or group, its own name is the group."""
 
     density: Size | None = None
     stiffness: Strength | None = None

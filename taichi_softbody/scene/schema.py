@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from taichi_softbody.geometry.body import FibreKind
+from taichi_softbody.scene._selections import Payload, Pins
 from taichi_softbody.scene.fields import (
     Amount,
     Colour,
@@ -124,7 +125,8 @@ class Creature(Placed):
     energies: dict[str, OpenSection] = Field(default_factory=dict)  # by the name that each is registered under
     elastic: bool | None = None  # whether its material holds it, or only its springs; by default, as its shape says
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
-    pinned: Indices | None = None  # vertices that never move
+    payloads: Annotated[tuple[Payload, ...], Limited] = ()
+    pinned: Pins | None = None  # vertices that never move: their indices, a selection, or a list of selections
     colour: Colour = (0.85, 0.5, 0.38)
     self_collision: bool = False
     self_friction: NonNegative = 0.1  # Coulomb coefficient between its own parts
@@ -222,15 +224,16 @@ _OPTIONAL_COUNTS = ("iterations", "inner_iterations")
 
 
 class Solver(Section):
+    accuracy: Literal["fast", "high"] = "fast"  # linear tets and implicit Euler, or quadratic tets and second order
     method: SolverMethod = "cholesky"
     control_rate: Size = 30.0  # control steps per second
-    substeps: Repeats = 8  # implicit Euler steps per control step
-    tolerance: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.3  # on a step's last correction, over its acceleration
+    substeps: Repeats = 8  # time steps per control step
+    tolerance: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.3  # of a step's acceleration; 0.05 at high accuracy
     max_iterations: Repeats = 100  # in one implicit Euler step
     # These two count only if they are given. Otherwise the solver finds what each step needs.
     iterations: _OptionalCount = 4  # per implicit Euler step, whatever the tolerance
     inner_iterations: _OptionalCount = 12  # of CG or Jacobi, per global solve
-    damping: Share = 0.9999  # scales velocities after each implicit Euler step
+    damping: Share = 0.9999  # scales velocities in each time step; by default 1 at high accuracy
     exact_turns: bool = False  # has no effect: each body's turn as a whole is always solved for exactly
     contact_gap: Positive | None = None  # kept between body and obstacles; by default 0.4% of the body length
 
@@ -240,6 +243,11 @@ class Solver(Section):
         if not isinstance(data, dict):
             return data
         return {key: value for key, value in data.items() if not (key in _OPTIONAL_COUNTS and value is None)}
+
+    @model_validator(mode="after")
+    def _defaults_of_accuracy(self) -> Self:
+        vars(self).update(self._accurate_defaults())
+        return self
 
     @field_serializer(*_OPTIONAL_COUNTS)
     def _null_unless_given(self, value: int, info: FieldSerializationInfo) -> int | None:
@@ -258,8 +266,22 @@ class Solver(Section):
 
     @property
     def time_step(self) -> float:
-        """Of implicit Euler, in s."""
+        """Of one substep, in s."""
         return 1 / (self.control_rate * self.substeps)
+
+    @property
+    def _stages(self) -> int:
+        """The implicit steps in a substep. Two halves give under half of BDF2's error at the whole step."""
+        return 2 if self.accuracy == "high" else 1
+
+    @property
+    def _implicit_step(self) -> float:
+        return self.time_step / self._stages
+
+    def _accurate_defaults(self) -> dict[str, float]:
+        """A Simulation asks again, since no validator sees a `model_copy`."""
+        wanted = {"damping": 1.0, "tolerance": 0.05} if self.accuracy == "high" else {}
+        return {key: value for key, value in wanted.items() if key not in self.model_fields_set}
 
 
 class Controller(Section):

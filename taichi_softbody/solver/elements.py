@@ -28,20 +28,21 @@ def set_starts(a: Any, number: Any) -> tuple[Any, Any]:
 
 
 @macro
-def in_mesh(a: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
+def in_mesh(a: Any, p: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
     width = law.outputs.shape[1]
     index_row = bounded(starts[0] + element * (law.corners + 1))
     constant_row = bounded(starts[1] + law.shared + element * law.constants)
     *corners, drive = (at(a.indices.flat, index_row + i) for i in range(law.corners + 1))
     sources = [flat(a.x, g, 3 * corner) for corner in corners]
     sinks = [flat(target, w, max(width, 3) * corner) for corner in corners]
-    moves = [flat(a.moved, w, 3 * corner) for corner in corners] if law.reads("moved") else []
+    moved = a.stride if p.second_order else a.moved
+    moves = [flat(moved, w, 3 * corner) for corner in corners] if law.reads("moved") else []
     drive_row = flat(a.drive, w, drive)
     places: dict[str, Locator] = {
         "corner": lambda corner: corners[corner],
         "x": lambda corner, axis: at(a.x, 0, sources[corner] + axis),
         "v": lambda corner, axis: at(a.v, 0, sources[corner] + axis),
-        "moved": lambda corner, axis: at(a.moved, 0, moves[corner] + axis),
+        "moved": lambda corner, axis: at(moved, 0, moves[corner] + axis),
         "net": lambda corner, axis: at(target, 0, sinks[corner] + axis),
         "constants": lambda i: at(a.constants.flat, constant_row + i),
         "shared": lambda i: at(a.constants.flat, starts[1] + i),

@@ -15,8 +15,8 @@ WARM_START = 0.5
 FIRST_STEP = 0.05  # of a body's radius: with its travel, what stands for the last step in the first trust region
 EPSILON = float(np.finfo(np.float32).eps)
 ROUNDING = 1.5 * EPSILON  # times a body's distance from the origin: no error under this can be told from zero
-# Of the bodies' travel in a step, beyond a fall from rest: how far a contact that is too close may be pushed out. So the
-# gap lifts no body that is at rest, or only settling.
+# Of the bodies' travel in a step, beyond a fall from rest: how far a contact that is too close may be pushed out. So
+# the gap lifts no body that is at rest, or only settling.
 RECOVERY = 0.25
 
 
@@ -65,6 +65,8 @@ def _place(vertex: Vertex, body: Body, env: Env) -> Terms:
     moved = vertex.moved
     vertex.x = x = vertex.start + moved
     vertex.residual = applied_force(vertex, env, moved)
+    if env.plan.second_order:
+        vertex.stride = moved - vertex.drift
     return rigid.mass_moments(x - body.centre, rigid.anchoring(vertex))
 
 
@@ -85,7 +87,7 @@ MEASURE_SPIN = PLACE, Pass(_angular_momentum, 6, _set_spin)  # of the first gues
 
 def _finish(vertex: Vertex, body: Body, env: Env) -> None:
     moved, h = vertex.moved, env.h
-    velocity = moved * (1 / h)
+    velocity = (moved - vertex.drift if env.plan.second_order else moved) * (1 / h)
     if env.plan.wet:
         velocity = velocity - (velocity - water.current(env)) * vertex.free * body.braking
     vertex.acceleration = moved - vertex.v * h

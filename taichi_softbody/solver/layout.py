@@ -30,6 +30,9 @@ STATE = (
     "x",
     "v",
     "acceleration",  # of the last step, times h^2: the warm start
+    "earlier_acceleration",  # of the step before. It and the next two are the history of second_order.py.
+    "kick",  # the last step's shift of velocity, times h
+    "free_steps",  # per vertex: since its last contact
     "reactions",  # the force of each element of a reacting set, such as the ground's
     "clearance",  # per vertex, then per patch
     "contact_force",  # per probe
@@ -42,6 +45,9 @@ VERTEX_ROWS = {
     "x": 3,
     "v": 3,
     "acceleration": 3,
+    "earlier_acceleration": 3,
+    "kick": 3,
+    "free_steps": 1,
     "start": 3,  # the position at the start of the step
     "moved": 3,  # from there. Unlike a position, it is small enough for float32.
     "water": 4,  # its force at the start of the step, and that over the speed of the flow
@@ -57,6 +63,8 @@ VERTEX_ROWS = {
     "search": 3,  # of CG or Jacobi
     "inner_residual": 3,
     "product": 3,
+    "drift": 3,  # the part of `moved` that is not due to the velocity, in a second-order step
+    "stride": 3,  # the rest of `moved`, which is what a law sees
 }
 # (workers, rows, lanes)
 SCRATCH = (
@@ -93,6 +101,7 @@ BODY = _fields(
         ("size", "decrement", "conjugacy", "old_slope", "error", "most_demand", "of_direction", "of_step"), 1
     )
     | dict.fromkeys(("total_anchoring", "arc", "arc_slope", "braking", "inner_size", "inner_length", "inner_kept"), 1)
+    | {"extrapolation": 1}
 )
 # The rows of `envs`. Flags are 0 or 1.
 ENV = _fields(
@@ -124,7 +133,7 @@ _SCALARS = {
         *("h", "damping", "gap", "body_gap", "most_slip", "tolerance", "most_iterations", "fixed", "exactness"),
         *("spectrum_centre", "spectrum_radius", "current_x", "current_y", "current_z"),
     ),
-    "integers": ("num_envs", "vertices", "substeps", "inner_iterations", "stiff", "rounded"),
+    "integers": ("num_envs", "vertices", "implicit_steps", "inner_iterations", "stiff", "rounded"),
 }
 # Each table's columns. A table of one column takes one index.
 _TABLES = {
@@ -214,6 +223,7 @@ def unused(plan: Plan) -> set[str]:
         "contacts contact_owners contact_count contact_force": plan.collides,
         "clearance travel": plan.obstacles,
         "extent nearest": plan.deformable,
+        "earlier_acceleration kick free_steps drift stride": plan.second_order,
     }
     return {name for names, needed in needs.items() if not needed for name in names.split()}
 

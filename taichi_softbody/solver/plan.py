@@ -22,6 +22,7 @@ class Plan:
     lift: bool  # whether that is the water's law
     obstacles: bool
     deformable: bool  # whether bodies collide with each other or themselves
+    second_order: bool
 
     @classmethod
     def of(cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, **more: Any) -> Self:
@@ -30,7 +31,8 @@ class Plan:
         collisions = bool(system.creature.obstacles), system.touching
         medium, dimensions = system.creature.scene.medium, system.creature.body.dimensions
         lift = medium.water is not None and medium.water.law == "lift"
-        return cls(lanes, threaded, settings.method, dimensions, energies, water, lift, *collisions, **more)
+        features = lift, *collisions, settings.accuracy == "high"
+        return cls(lanes, threaded, settings.method, dimensions, energies, water, *features, **more)
 
     @property
     def internal(self) -> list[int]:

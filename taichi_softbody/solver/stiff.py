@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from taichi_softbody.physics.algebra import cross
-from taichi_softbody.solver.expressions import maximum
+from taichi_softbody.solver.expressions import maximum, where
 from taichi_softbody.solver.integrator import applied_force
 from taichi_softbody.solver.linear import rigid
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
@@ -58,7 +58,8 @@ FOLLOW_ARC = Pass(_follow_arc)
 def _keep_spinning(body: Body, env: Env) -> None:
     """A velocity of implicit Euler is the chord of the last step, and leaves the circle twice as fast as a tangent."""
     body.step_rotation = rotation = body.first_rotation
-    body.arc = 2 * rigid.arc(rotation, 1) / maximum(rotation @ rotation, 1)
+    twice = where(body.extrapolation < 0, 1, 2) if env.plan.second_order else 2
+    body.arc = twice * rigid.arc(rotation, 1) / maximum(rotation @ rotation, 1)
 
 
 # Bends the first guess round with the body's spin. It takes the place of the warm start.

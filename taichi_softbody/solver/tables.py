@@ -25,14 +25,14 @@ def build_tables(system: Assembly, settings: Solver) -> Tables:
         raise scene_error(scene, ("solver",), message) from None
     contacts, current = contact_tables(system), scene.medium.water.current if scene.medium.water else (0, 0, 0)
     return {
-        "h": settings.time_step,
-        "damping": settings.damping,
+        "h": settings._implicit_step,
+        "damping": settings.damping ** (1 / settings._stages),
         "tolerance": settings.tolerance,
         "most_iterations": settings.iterations if settings.is_fixed else settings.max_iterations,
         "fixed": settings.is_fixed,
         "most_slip": solve["slip_in_gaps"] * (contacts["body_gap"] or contacts["gap"]),
         "vertices": system.num_vertices,
-        "substeps": settings.substeps,
+        "implicit_steps": settings.substeps * settings._stages,
         **dict(zip(("current_x", "current_y", "current_z"), current, strict=True)),
         **_element_tables(system),
         **solve,

@@ -64,7 +64,8 @@ def _face_clear_until(start: ti.template(), end: ti.template(), origin: vec3, sp
 
 
 @ti.func
-def _hold_back(a: ti.template(), g: int, w: int, lane: int, vertex: int, share: float) -> None:
+def _hold_back(a: ti.template(), p: ti.template(), g: int, w: int, lane: int, vertex: int, share: float) -> None:
+    contacts.note_touch(a, p, g, vertex, lane)
     for row in range(3 * vertex, 3 * vertex + 3):
         start = a.start[w, row][lane]
         a.x[g, row][lane] = start + (a.x[g, row][lane] - start) * share
@@ -72,7 +73,9 @@ def _hold_back(a: ti.template(), g: int, w: int, lane: int, vertex: int, share: 
 
 
 @ti.func
-def _vertex_hits(a: ti.template(), g: int, w: int, lane: int, vertex: int, mend: ti.template(), kept: float) -> bool:
+def _vertex_hits(
+    a: ti.template(), p: ti.template(), g: int, w: int, lane: int, vertex: int, mend: ti.template(), kept: float
+) -> bool:
     start, end = contacts.read(a.start, w, vertex, lane), contacts.read(a.x, g, vertex, lane)
     low, high, safe = ti.min(start, end), ti.max(start, end), SAFE_GAP * a.gap
     time, node = 1.0, -1
@@ -87,12 +90,14 @@ def _vertex_hits(a: ti.template(), g: int, w: int, lane: int, vertex: int, mend:
             time = ti.min(time, _vertex_clear_until(start, end, theirs, safe))
     if ti.static(mend):  # noqa: SIM102
         if time < 1:
-            _hold_back(a, g, w, lane, vertex, kept * time)
+            _hold_back(a, p, g, w, lane, vertex, kept * time)
     return time < 1
 
 
 @ti.func
-def _patch_hits(a: ti.template(), g: int, w: int, lane: int, patch: int, mend: ti.template(), kept: float) -> bool:
+def _patch_hits(
+    a: ti.template(), p: ti.template(), g: int, w: int, lane: int, patch: int, mend: ti.template(), kept: float
+) -> bool:
     start_low, start_high = contacts.patch_box(a, a.start, w, lane, patch)
     end_low, end_high = contacts.patch_box(a, a.x, g, lane, patch)
     low, high, safe = ti.min(start_low, end_low), ti.max(start_high, end_high), SAFE_GAP * a.gap
@@ -121,18 +126,20 @@ def _patch_hits(a: ti.template(), g: int, w: int, lane: int, patch: int, mend: t
                     if time < 1 and 0 < moved + squared(end[2, :] - start[2, :]) < 1e30:  # or it would never settle
                         hit = True
                         for i in range(3 * mend):
-                            _hold_back(a, g, w, lane, a.faces[face, i], kept * time)
+                            _hold_back(a, p, g, w, lane, a.faces[face, i], kept * time)
     return hit
 
 
 @ti.func
-def hits(a: ti.template(), g: int, w: int, lane: int, row: int, mend: ti.template(), kept: float) -> bool:
+def hits(
+    a: ti.template(), p: ti.template(), g: int, w: int, lane: int, row: int, mend: ti.template(), kept: float
+) -> bool:
     """`row` is a vertex, or after those a patch. What is held back makes `kept` of the motion that is clear."""
     hit = False
     if row < a.vertices:
-        hit = _vertex_hits(a, g, w, lane, row, mend, kept)
+        hit = _vertex_hits(a, p, g, w, lane, row, mend, kept)
     else:
-        hit = _patch_hits(a, g, w, lane, row - a.vertices, mend, kept)
+        hit = _patch_hits(a, p, g, w, lane, row - a.vertices, mend, kept)
     return hit
 
 
@@ -155,6 +162,6 @@ def stop_crossings(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
             risk = at_risk(a, g, w, row) * unsettled
             for lane in range(lanes):
                 if risk[lane] > 0:
-                    held[lane] += hits(a, g, w, lane, row, True, kept)
+                    held[lane] += hits(a, p, g, w, lane, row, True, kept)
         unsettled = held
         rounds += 1

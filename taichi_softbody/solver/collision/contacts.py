@@ -71,6 +71,12 @@ def increase(array: Any, owner: Any, row: Any, lane: Any, amount: Any) -> None:
 
 
 @macro
+def note_touch(a: Any, p: Any, g: Any, vertex: Any, lane: Any) -> None:
+    if p.second_order:
+        at(at(a.free_steps, g, vertex), lane)._assign(0.0)
+
+
+@macro
 def compliance(a: Any, vertex: Any, kind: str) -> Any:
     """One over its "inertia" or its "contact_inertia", or 0 if it is pinned."""
     free, inertia = (a.vertex_constants[vertex, VERTEX_CONSTANTS[name][0]] for name in ("free", kind))

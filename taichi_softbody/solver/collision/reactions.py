@@ -30,7 +30,7 @@ def _values(places: list[Any]) -> np.ndarray:
 
 @macro
 def add_force(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None:
-    mesh = in_mesh(a, p.energies[number], set_starts(a, number), element, a.residual, g, w)
+    mesh = in_mesh(a, p, p.energies[number], set_starts(a, number), element, a.residual, g, w)
     vertex = Vertex(a, p, g, w, mesh("corner", 0))
     vertex.residual = vertex.residual + _values(_places(a, a.reactions, g, number, element))
 
@@ -39,7 +39,7 @@ def add_force(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None
 def propose(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None:
     """Take the chosen share of the last change, and add the next one to the load."""
     law: TracedLaw = p.energies[number]
-    mesh, env = in_mesh(a, law, set_starts(a, number), element, a.residual, g, w), Env(a, p, g, w)
+    mesh, env = in_mesh(a, p, law, set_starts(a, number), element, a.residual, g, w), Env(a, p, g, w)
     corners = [Vertex(a, p, g, w, mesh("corner", corner)) for corner in range(law.corners)]
     vertex = corners[0]
     forces, changes = _places(a, a.reactions, g, number, element), _places(a, a.reaction_changes, w, number, element)
@@ -64,4 +64,6 @@ def propose(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None:
     size, slip = change @ change, stiffness * env.most_slip
     sinking = change[1] > slip * SINKING if law.projects else 0
     vertex.load = vertex.load + change
+    if p.second_order:
+        vertex.free_steps = where(force @ force, 0, vertex.free_steps)
     vertex.demand = vertex.demand + np.array([size / stiffness, (size > slip * slip) + sinking])

@@ -71,12 +71,15 @@ def propose(a: ti.template(), g: int, w: int, contact: int) -> None:
 
 
 @ti.func
-def finish(a: ti.template(), g: int, w: int) -> None:
+def finish(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     """Keep the forces for the next step, and lift any point that the solve has left too close, as an impulse would."""
     for contact in range(contacts.count(a, w)):
         force = contacts.contact_vector(a, contacts.contact_row(a, w, contact), FORCE)
         probe, lane = a.contact_owners[w, contact, contacts.PROBE], a.contact_owners[w, contact, LANE]
         contacts.add(a.contact_force, g, probe, lane, force)
+        if ti.static(p.second_order):
+            for i in range(a.contact_owners[w, contact, COUNT] * ti.select(squared(force) > 0, 1, 0)):
+                contacts.note_touch(a, p, g, a.contact_owners[w, contact, VERTICES + i], lane)
     for _ in range(FINAL_PASSES):
         lifted = False
         for contact in range(contacts.count(a, w)):
@@ -91,5 +94,6 @@ def finish(a: ti.template(), g: int, w: int) -> None:
                     contacts.add(a.moved, w, vertex, lane, lift)
                     contacts.add(a.x, g, vertex, lane, lift)
                     contacts.add(a.v, g, vertex, lane, lift / a.h)
+                    contacts.note_touch(a, p, g, vertex, lane)
         if not lifted:
             break

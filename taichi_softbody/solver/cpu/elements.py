@@ -13,12 +13,18 @@ from taichi_softbody.solver.elements import COUNT, Locator, in_mesh, set_starts
 from taichi_softbody.solver.layout import WIDTH
 from taichi_softbody.solver.tracing import TracedLaw
 
-BLOCK = 12  # vectors taken through a stage together; what they carry must stay in the L1 cache
+BLOCK = 12  # vectors taken through a stage together
 BLOCK_ALONE = 4  # these carry their inputs and outputs too
+MOST_CARRIED = 400  # vectors, for them to stay in the L1 cache
+
+
+@macro
+def _block(law: TracedLaw, alone: bool) -> int:
+    return max(1, min(BLOCK_ALONE if alone else BLOCK, MOST_CARRIED // max(len(law.scratch_rows(alone)), 1)))
 
 
 def scratch_size(law: TracedLaw, alone: bool) -> int:
-    return (BLOCK_ALONE if alone else BLOCK) * len(law.scratch_rows(alone))
+    return _block(law, alone) * len(law.scratch_rows(alone))
 
 
 @macro
@@ -64,19 +70,20 @@ def add_forces(
     """Add the forces of element set `number` to `target`."""
     count, starts = a.sets[number, COUNT], ti.static(set_starts(a, number))
     alone = ti.static(p.lanes == 1)
-    per_vector, per_block = ti.static((WIDTH, WIDTH * BLOCK_ALONE) if alone else (1, BLOCK))
+    per_vector = ti.static(WIDTH if alone else 1)
+    per_block = ti.static(per_vector * _block(law, alone))
     for block in range((count + per_block - 1) // per_block):
         first = block * per_block
         size = ti.min(per_block, count - first)
         if ti.static(alone):
             for i in range(size):
-                mesh = ti.static(in_mesh(a, law, starts, first + i, target, g, w))
+                mesh = ti.static(in_mesh(a, p, law, starts, first + i, target, g, w))
                 _gather(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
         for stage in ti.static(range(law.stages)):
             for slot in range((size + per_vector - 1) // per_vector):
-                mesh = ti.static(in_mesh(a, law, starts, first + slot, target, g, w))
+                mesh = ti.static(in_mesh(a, p, law, starts, first + slot, target, g, w))
                 _run_stage(law, stage, mesh, _in_scratch(a, law, alone, slot, w), alone)
         if ti.static(alone):
             for i in range(size):
-                mesh = ti.static(in_mesh(a, law, starts, first + i, target, g, w))
+                mesh = ti.static(in_mesh(a, p, law, starts, first + i, target, g, w))
                 _scatter(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)

@@ -9,7 +9,7 @@ from functools import cache
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.patches import PATCH
-from taichi_softbody.solver import integrator, iteration, passes, stiff, water
+from taichi_softbody.solver import integrator, iteration, passes, second_order, stiff, water
 from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
 from taichi_softbody.solver.cpu.elements import add_forces
 from taichi_softbody.solver.elements import COUNT, set_drive
@@ -105,6 +105,8 @@ def _implicit_euler(a: ti.template(), p: ti.template(), substep: int, g: int, w:
             a.water[w, row] = p.Lanes(0)
         add_forces(a, p, p.water, ti.static(len(p.energies)), a.water, g, w)
     _run(a, p, (integrator.PREDICT,), g, w)
+    if ti.static(p.second_order):
+        _run(a, p, second_order.SHIFT_START, g, w)
     if a.stiff or p.lift:
         _run(a, p, integrator.MEASURE_SPIN, g, w)
     if ti.static(p.lift):  # noqa: SIM102
@@ -131,7 +133,7 @@ def _implicit_euler(a: ti.template(), p: ti.template(), substep: int, g: int, w:
         _run(a, p, (water.LIMIT_WORK,), g, w)
     _run(a, p, (integrator.FINISH,), g, w)
     if ti.static(p.collides):
-        response.finish(a, g, w)
+        response.finish(a, p, g, w)
     if ti.static(p.obstacles):
         ccd.stop_crossings(a, p, g, w)
         for row in range(a.clearance.shape[1]):
@@ -147,7 +149,7 @@ def _work(a: ti.template(), p: ti.template(), w: int) -> None:
         for row in range(a.drive.shape[1]):
             set_drive(a, p, g, w, row)
         _run(a, p, (integrator.BEGIN_REPORT,), g, w)
-        for substep in range(a.substeps):
+        for substep in range(a.implicit_steps):
             _implicit_euler(a, p, substep, g, w)
         _run(a, p, (integrator.END_REPORT,), g, w)
 

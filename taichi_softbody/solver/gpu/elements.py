@@ -12,8 +12,8 @@ from taichi_softbody.solver.tracing import TracedLaw
 
 
 @macro
-def _run_law(a: Any, law: TracedLaw, number: int, env: Any, element: Any) -> None:
-    mesh = in_mesh(a, law, set_starts(a, number), element, a.residual, env, env)
+def _run_law(a: Any, p: Any, law: TracedLaw, number: int, env: Any, element: Any) -> None:
+    mesh = in_mesh(a, p, law, set_starts(a, number), element, a.residual, env, env)
     first, width = 4 * (a.sets[number, INDICES] + element * (law.corners + 1)), law.outputs.shape[1]
     for i, value in enumerate(law.replay(0, list(law.outputs.flat), mesh)):
         at(a.corner_forces, env, first + (4 * (i // width) + i % width))._assign(value)
@@ -22,7 +22,7 @@ def _run_law(a: Any, law: TracedLaw, number: int, env: Any, element: Any) -> Non
 @ti.func
 def _run_set(a: ti.template(), p: ti.template(), law: ti.template(), number: ti.template()) -> None:
     for env, element in ti.ndrange(p.num_envs, p.elements[number]):
-        _run_law(a, law, number, env, element)
+        _run_law(a, p, law, number, env, element)
 
 
 @ti.func

@@ -12,7 +12,7 @@ from typing import Any
 
 from taichi_softbody.backend import macro, ti
 from taichi_softbody.scene.schema import Solver
-from taichi_softbody.solver import integrator, iteration, passes, stiff, water
+from taichi_softbody.solver import integrator, iteration, passes, second_order, stiff, water
 from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
 from taichi_softbody.solver.elements import set_drive
 from taichi_softbody.solver.gpu import elements
@@ -67,8 +67,9 @@ def _measure_travel(a: ti.template(), p: ti.template()) -> None:
 
 
 @macro
-def _spin_passes(p: GpuPlan) -> tuple[passes.Pass, ...]:
-    return integrator.MEASURE_SPIN * (p.stiff or p.lift) + water.RESIST_SPIN * p.lift + stiff.SPIN_GUESS * p.stiff
+def _guess_passes(p: GpuPlan) -> tuple[passes.Pass, ...]:
+    spin = integrator.MEASURE_SPIN * (p.stiff or p.lift) + water.RESIST_SPIN * p.lift + stiff.SPIN_GUESS * p.stiff
+    return second_order.SHIFT_START * p.second_order + spin
 
 
 @ti.func
@@ -76,7 +77,7 @@ def _begin(a: ti.template(), p: ti.template()) -> None:
     if ti.static(p.wet):
         elements.set_water(a, p)
     _run(a, p, integrator.PREDICT)
-    for stage in ti.static(_spin_passes(p)):
+    for stage in ti.static(_guess_passes(p)):
         _run(a, p, stage)
     if ti.static(p.collides):
         for env in range(p.num_envs):
@@ -125,7 +126,7 @@ def _end(a: ti.template(), p: ti.template()) -> None:
     _run(a, p, integrator.FINISH)
     if ti.static(p.collides):
         for env in range(p.num_envs):
-            response.finish(a, env, env)
+            response.finish(a, p, env, env)
     if ti.static(p.obstacles):
         _measure_travel(a, p)
 
@@ -133,7 +134,7 @@ def _end(a: ti.template(), p: ti.template()) -> None:
 @ti.func
 def _look_for_hit(a: ti.template(), p: ti.template(), g: int, w: int, row: int) -> None:
     if ccd.at_risk(a, g, w, row)[0] > 0:  # noqa: SIM102
-        if ccd.hits(a, g, w, 0, row, False, 0.0):
+        if ccd.hits(a, p, g, w, 0, row, False, 0.0):
             a.contact_count[w, _HIT] = 1
 
 
@@ -201,7 +202,7 @@ class Queue:
         plan = self._plan
         (before, after), arc = _collision_stages(plan), (stiff.FOLLOW_ARC,) * plan.stiff
         self._launch(*[Stage(plan.drives, set_drive)] * bool(plan.drives), (integrator.BEGIN_REPORT,))
-        for substep in range(settings.substeps):
+        for substep in range(settings.substeps * settings._stages):
             self._launch(_begin, *before)
             for done in range(settings.iterations) if settings.is_fixed else count():
                 self._launch(_evaluate_forces)

@@ -13,7 +13,7 @@ from taichi_softbody.solver.tracing import TracedLaw
 
 EXCITATION = 0.3  # the level at which the muscles enter the matrix
 STEP = 1e-30
-BLOCK = 512  # elements differentiated together
+BLOCK = 8192  # elements differentiated together, times the square of their corners
 _ASKEW = Rotation.from_rotvec([0.5, 0.7, 0.9]).as_matrix()
 
 
@@ -53,7 +53,7 @@ def rounding_forces(system: Assembly) -> np.ndarray:
             continue
         turn, size = _ASKEW if elements.dimensions == 3 else np.eye(3), elements.dimensions
         rest, drives = (system.per_vertex("vertices") @ turn.T).astype(np.float32), 0 * _typical_drives(elements)
-        for picked in _blocks(np.arange(len(elements.corners))):
+        for picked in _blocks(elements, np.arange(len(elements.corners))):
             inputs, law = _inputs(elements, rest, picked, drives), TracedLaw.of(elements)
             rough, exact = (
                 law.evaluate(**{name: values.astype(kind) for name, values in inputs.items()})
@@ -63,8 +63,9 @@ def rounding_forces(system: Assembly) -> np.ndarray:
     return np.nan_to_num(forces, posinf=0, neginf=0)
 
 
-def _blocks(picked: np.ndarray) -> Iterator[np.ndarray]:
-    return (picked[first : first + BLOCK] for first in range(0, len(picked), BLOCK))
+def _blocks(elements: ElementSet, picked: np.ndarray) -> Iterator[np.ndarray]:
+    size = max(BLOCK // elements.corners.shape[1] ** 2, 1)
+    return (picked[first : first + size] for first in range(0, len(picked), size))
 
 
 def _typical_drives(elements: ElementSet) -> np.ndarray:
@@ -88,7 +89,7 @@ def _differentiated(elements: ElementSet, rest: np.ndarray, picked: np.ndarray, 
     law, corners = TracedLaw.of(elements), elements.corners.shape[1]
     size, parts = 3 * corners, []
     steps = 1j * STEP * np.eye(size).reshape(corners, 3, size, 1)
-    for block in _blocks(picked):
+    for block in _blocks(elements, picked):
         inputs = _inputs(elements, rest, block, drives)
         forces = law.evaluate(**inputs | {"x": inputs["x"][:, :, None] + steps, "moved": steps})
         slopes = np.zeros((corners, 3, size, len(block)))

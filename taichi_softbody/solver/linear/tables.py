@@ -43,7 +43,7 @@ _CHEAP_FACTOR = 2**29  # bytes: CG and Jacobi use one this small to learn about 
 
 def solve_tables(system: Assembly, settings: Solver) -> Tables:
     """Raises SingularError."""
-    rest, free, h = system.per_vertex("vertices"), system.per_vertex("free"), settings.time_step
+    rest, free, h = system.per_vertex("vertices"), system.per_vertex("free"), settings._implicit_step
     inertia, weights = system.per_vertex("masses") / h**2, system.per_vertex("weights")
     joined = adjacency(len(rest), *(elements.corners for elements in system.energies if not elements.reacts))
     needed, direct = factor.factor_bytes(joined), settings.method == "cholesky"

@@ -1,0 +1,91 @@
+"""Quadratic tets, with a node at each corner and at the middle of each edge, integrated at four Gauss points.
+
+At any point, such a tet has the deformation gradient of a linear tet, its tangent there. So it needs no tables of its
+own: each law here takes the constants and the drive of its linear twin, for a quarter of the volume.
+
+Four constraints on the volume in each tet would lock a rubber. So the model gives the Gauss points only the
+compressible part of Lame's lambda, and the rest acts on the tet's mean volume, as one pressure: the last constant.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from taichi_softbody.physics.algebra import Element, Law, Real, balanced, defer, symmetric, upper_triangle
+from taichi_softbody.physics.elasticity import cofactor
+from taichi_softbody.physics.viscosity import _velocity_gradient
+
+EDGES = np.column_stack(np.triu_indices(4, 1))  # the corners between which nodes 4 to 9 lie
+NODE = np.diag(np.arange(4))  # between corners i and j, or at the corner if they are equal
+NODE[*EDGES.T] = NODE[*EDGES.T[::-1]] = np.arange(4, 10)
+# The diagonal of the consistent mass matrix, scaled to the whole mass (Hinton, Rock and Zienkiewicz 1976).
+MASS_SHARES = np.repeat([1 / 36, 4 / 27], [4, 6])
+
+_FAR = (5 - 5**0.5) / 20  # Gauss point q has this barycentric weight on every corner but q
+_NEAR = 1 - 3 * _FAR
+
+Stress = Callable[[np.ndarray, Real, Real, np.ndarray], np.ndarray]  # as elasticity.stress
+
+
+def tangent_tets(nodes: np.ndarray) -> np.ndarray:
+    """(points, corners, 3), from (10, 3): the derivative of the position by each barycentric weight."""
+    offsets = np.array([[0, 0, 0], *(nodes[1:] - nodes[0])])[NODE]  # small numbers, for float32
+    return 4 * _FAR * offsets.sum(axis=1) - offsets[range(4), range(4)] + 4 * (_NEAR - _FAR) * offsets
+
+
+def nodal_forces(forces: Sequence[np.ndarray]) -> np.ndarray:
+    """The transpose of `tangent_tets`, for forces that add up to zero at each point."""
+    totals = np.sum(forces, axis=0)
+    shares = 4 * _FAR * totals + 4 * (_NEAR - _FAR) * np.array(forces)
+    at_corners, at_edges = shares[range(4), range(4)] - totals, shares[*EDGES.T] + shares[*EDGES.T[::-1]]
+    return balanced(np.vstack([at_corners[1:], at_edges]))
+
+
+def _gradients(nodes: np.ndarray, B: np.ndarray) -> list[np.ndarray]:
+    return [(corners[1:] - corners[0]).T @ B for corners in tangent_tets(nodes)]
+
+
+@cache
+def integrated(law: Law) -> Law:
+    """Any law of a linear tet that reads only the differences of its positions."""
+
+    def at_gauss_points(tet: Element) -> np.ndarray:
+        return nodal_forces([law(tet._replace(x=corners)) for corners in tangent_tets(tet.x)])
+
+    return at_gauss_points
+
+
+@cache
+def mixed_solid(stress: Stress) -> Law:
+    """The pressure's energy is lambda (mean det F - 1)^2 / 2."""
+
+    def solid(tet: Element) -> np.ndarray:
+        B, (k_p, k_v, lame) = upper_triangle(tet.constants[:6]), tet.constants[6:]
+        gradients, tension = _gradients(tet.x, B), symmetric(tet.drive)
+        pressure = defer(lame * sum(defer(F[0] @ cofactor(F)[0]) - 1 for F in gradients) / 4)
+        stresses = (stress(F, k_p, k_v, tension) + pressure * cofactor(F) for F in gradients)
+        return nodal_forces([balanced(-B @ P.T) for P in stresses])
+
+    return solid
+
+
+def mixed_rayleigh(tet: Element) -> np.ndarray:
+    """The twin of `viscosity.rayleigh`, whose `drag` is now that of a sixteenth of the mass."""
+    B, (shear, bulk, drag, mean_bulk) = upper_triangle(tet.constants[:6]), tet.constants[6:]
+    gradients = _gradients(tet.x, B)
+    flows = list(map(_velocity_gradient, gradients, _gradients(tet.moved, B)))
+    pressure = mean_bulk * sum(flow.trace() for flow in flows) / 4
+    cauchy = (shear * (flow + flow.T) + (bulk * flow.trace() + pressure) * np.eye(3) for flow in flows)
+    forces = [balanced(-B @ (sigma @ cofactor(F)).T) for sigma, F in zip(cauchy, gradients, strict=True)]
+    return nodal_forces(forces) - 16 * MASS_SHARES[:, None] * drag * tet.moved
+
+
+@cache
+def body_force(law: Law) -> Law:
+    """A law that gives each corner an equal force, such as a weight. The nodes share it as they share the mass."""
+
+    def by_mass(tet: Element) -> np.ndarray:
+        return np.outer(4 * MASS_SHARES, law(tet._replace(x=tet.x[:4]))[0])
+
+    return by_mass
