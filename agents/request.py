@@ -46,7 +46,7 @@ def resumed_fields(
     stored: RunRecord, request: Request, directory: Path, settings: tuple[Mapping[str, Any], Mapping[str, Any]]
 ) -> dict[str, Any]:
     """What changes in a record on resuming. `settings` are the stored ones and those asked for, which must agree."""
-    scenes = stored.scene_summary, scene_summary(request.scene_data)
+    scenes = stored.scene_summary, _with_groups_as_in(stored.scene_summary, scene_summary(request.scene_data))
     if changed := differences(*(scene_summary(with_defaults(scene)) for scene in _comparable(*scenes))):
         raise InputError(
             f"{directory} was trained on a different scene ({stored.scene}): {changed}. Give that scene, "
@@ -67,6 +67,16 @@ def resumed_fields(
             f"or start a new run from this one with --init {directory / POLICY}."
         )
     return {"budget": request.budget or stored.budget, "resumed_with": (*stored.resumed_with, request.command)}
+
+
+def _with_groups_as_in(stored: Any, given: Any) -> Any:
+    """A run from before mesh files' groups were read stored none."""
+    if isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
+        return list(map(_with_groups_as_in, stored, given))
+    if not (isinstance(stored, dict) and isinstance(given, dict)):
+        return given
+    unread = {"groups"} - stored.keys() if "recipe" in stored else set()
+    return {key: _with_groups_as_in(stored.get(key), value) for key, value in given.items() if key not in unread}
 
 
 def _comparable(stored: dict[str, Any], given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

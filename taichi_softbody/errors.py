@@ -17,4 +17,8 @@ class CollapseWarning(RuntimeWarning):
     """A body is too soft to bear its weight, and some of it has turned inside out."""
 
 
-_ADVICE = ConvergenceWarning, CollapseWarning
+class LockingWarning(RuntimeWarning):
+    """At `accuracy: fast`, a body's linear tets are likely to make it too stiff."""
+
+
+_ADVICE = ConvergenceWarning, CollapseWarning, LockingWarning

@@ -13,8 +13,10 @@ from taichi_softbody._guards import check_assignment, freeze
 from taichi_softbody.errors import CollapseWarning as CollapseWarning
 from taichi_softbody.errors import ConvergenceWarning as ConvergenceWarning
 from taichi_softbody.errors import InputError
+from taichi_softbody.errors import LockingWarning as LockingWarning
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import build_model
+from taichi_softbody.model._locking import locking_advice
 from taichi_softbody.model._nodes import Nodes
 from taichi_softbody.model.assembly import assemble
 from taichi_softbody.motors import MOTORS
@@ -93,7 +95,6 @@ class Simulation:
             raise InputError(f"there is no solver {solver!r}: use one of {', '.join(get_args(SolverMethod))}")
         counts = {"iterations": iterations, "inner_iterations": inner_iterations}
         changes: dict[str, Any] = {name: _count(name, value) for name, value in counts.items() if value is not None}
-        changes |= scene.solver._accurate_defaults()
         if arch != "cpu":
             if solver == "cholesky":
                 raise InputError(f"the solver cholesky runs on the CPU only: on {arch!r}, use cg or jacobi")
@@ -116,9 +117,11 @@ class Simulation:
             self._batch, self.arch = GpuBatch(self._nodes.system, self.settings, self.num_envs), str(backend.running())
         self._time = np.zeros(self.num_envs)
         self._diverged, self._converged = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
-        self._collapse = CollapseWatch(system, self.num_envs)
+        self._collapse = CollapseWatch(system, self._nodes.system, self.num_envs)
         self._watch = ConvergenceWatch(self.settings, self.num_envs, self._batch.exactness)
         freeze(system.bodies)
+        if advice := locking_advice(system.bodies):
+            warnings.warn(advice, LockingWarning, stacklevel=2)
         if self._nodes.num_midsides:
             self.reset()  # so that they are rounded as after any other reset
 
@@ -198,7 +201,7 @@ class Simulation:
         self._converged = ~diverged & (self._report.misses == 0)
         if advice := self._watch.advice(self._report):
             warnings.warn(advice, ConvergenceWarning, stacklevel=2)
-        if advice := self._collapse.advice(lambda envs: self._nodes.at_vertices(self._read("x", envs))):
+        if advice := self._collapse.advice(self._batch.read):
             warnings.warn(advice, CollapseWarning, stacklevel=2)
         new, self._diverged = np.flatnonzero(diverged & ~self._diverged), diverged
         if len(new):

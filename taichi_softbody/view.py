@@ -27,7 +27,17 @@ if TYPE_CHECKING:
     from taichi_softbody.scene import Scene
 
 SHORT_VIDEO = 20.0  # the most seconds recorded unasked
-MESH_OPTIONS = ("scale", "up", "rotation", "drop", "youngs_modulus", "poissons_ratio", "fill_size", "thickness")
+MESH_OPTIONS = (
+    "scale",
+    "up",
+    "rotation",
+    "drop",
+    "youngs_modulus",
+    "poissons_ratio",
+    "fill_size",
+    "thickness",
+    "accuracy",
+)
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
@@ -48,6 +58,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     more("--drop", type=non_negative_float, metavar="H", help="from this height, in m (default: half its length)")
     more("--youngs-modulus", type=positive_float, metavar="E", help="in Pa (default: a firm jelly for its size)")
     more("--poissons-ratio", type=finite_float, metavar="NU", help="from 0 to below 0.5 (default: 0.3)")
+    more("--accuracy", choices=("fast", "high"), help="high has quadratic tets, which do not lock (default: fast)")
     arguments = parser.parse_args(argv)
     if arguments.scene is None and not arguments.list:
         parser.error("name a scene; --list shows the shipped ones")

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from taichi_softbody.meshes._abaqus_sets import ELSET, NSET, Definition, Sets
+from taichi_softbody.meshes._groups import reading_groups
 from taichi_softbody.meshes.mesh import CUT_OFF, CellKind, MeshError, RawMesh, checked_count, rows_of
 from taichi_softbody.meshes.text import all_numbers, lines, not_a, plain_text, shown, table, whole
 
@@ -21,13 +23,17 @@ _MAX_KEYWORDS = 200_000
 @dataclass
 class _Part:
     nodes: list[np.ndarray] = field(default_factory=list)  # rows of label, x, y, z
-    blocks: list[tuple[CellKind, np.ndarray]] = field(default_factory=list)
+    blocks: list[tuple[CellKind, np.ndarray]] = field(default_factory=list)  # rows of label and nodes
+    sets: list[Definition] = field(default_factory=list)
+
+
+_Instance = tuple[bytes, _Part, np.ndarray]  # with its name and its placement
 
 
 def read_abaqus(data: bytes) -> RawMesh:
     loose = current = _Part()
     parts: dict[bytes, _Part] = {}
-    instances: list[tuple[_Part, np.ndarray]] = []
+    instances: list[_Instance] = []
     includes, unclosed = False, 0
     for keyword, options, rows in _sections(plain_text(data, "an Abaqus").lower()):
         unclosed += (keyword in (b"part", b"instance")) - (keyword in (b"endpart", b"endinstance"))
@@ -37,21 +43,33 @@ def read_abaqus(data: bytes) -> RawMesh:
         elif keyword == b"instance":
             current = parts.get(options.get(b"part", b""), _Part())
             current = current if current.nodes else _Part()  # an independent instance holds its own mesh
-            instances.append((current, all_numbers(rows)))
+            instances.append((options.get(b"name", b""), current, all_numbers(rows)))
         elif keyword in (b"endpart", b"endinstance"):
             current = loose
         elif keyword == b"node":
             current.nodes.append(_nodes(rows))
-        elif keyword == b"element" and (kind := _kind(options.get(b"type", b""))):
-            current.blocks.append((kind, _elements(rows, kind)))
+            current.sets += [Definition(NSET, options, current.nodes[-1][:, 0])] * (NSET in options)
+        elif keyword == b"element":
+            if kind := _kind(options.get(b"type", b"")):
+                current.blocks.append((kind, _elements(rows, kind)))
+            labels = current.blocks[-1][1][:, 0] if kind else np.zeros(0, int)
+            current.sets += [Definition(ELSET, options, labels)] * (ELSET in options)
+        elif keyword in (NSET, ELSET):
+            current.sets.append(Definition(keyword, options, rows))
     if includes:
         raise MeshError("takes part of itself from another file: name the file that has the mesh, or join the two")
     if unclosed:
         raise MeshError(CUT_OFF)
-    placed = [(loose, np.zeros(0)), *(instances or [(part, np.zeros(0)) for part in parts.values()])]
-    if not any(part.nodes for part, _ in placed):
+    placed = [(b"", loose, np.zeros(0)), *(instances or [(name, part, np.zeros(0)) for name, part in parts.items()])]
+    if not any(part.nodes for _, part, _ in placed):
         raise not_a("an Abaqus")
-    return _assembled([(part, placement) for part, placement in placed if part.blocks])
+    raw, sets = _assembled([instance for instance in placed if instance[1].blocks])
+    with reading_groups(raw) as groups:
+        for name, part, _ in *placed[1:], placed[0]:  # the assembly's sets may name those of its parts
+            for definition in part.sets:
+                sets.define(groups, name, definition)
+        sets.add_to(groups)
+    return raw
 
 
 def _sections(text: bytes) -> Iterator[tuple[bytes, dict[bytes, bytes], bytes]]:
@@ -87,23 +105,25 @@ def _elements(rows: bytes, kind: CellKind) -> np.ndarray:
     values = whole(all_numbers(rows))
     if len(values) % (1 + kind.nodes):
         raise MeshError(f"has an element without its {kind.nodes} nodes: the file is cut off or damaged")
-    return values.reshape(-1, 1 + kind.nodes)[:, 1:]
+    return values.reshape(-1, 1 + kind.nodes)
 
 
-def _assembled(placed: list[tuple[_Part, np.ndarray]]) -> RawMesh:
-    checked_count(sum(len(nodes) for part, _ in placed for nodes in part.nodes), "vertices")
-    checked_count(sum(len(cells) for part, _ in placed for _, cells in part.blocks), "elements")
-    raw = RawMesh(first_index=1)
+def _assembled(placed: list[_Instance]) -> tuple[RawMesh, Sets]:
+    checked_count(sum(len(nodes) for _, part, _ in placed for nodes in part.nodes), "vertices")
+    checked_count(sum(len(cells) for _, part, _ in placed for _, cells in part.blocks), "elements")
+    raw, sets = RawMesh(first_index=1), Sets()
     vertices, count = [raw.vertices], 0
-    for part, placement in placed:
-        nodes = np.concatenate([np.zeros((0, 4)), *part.nodes])
+    for name, part, placement in placed:
+        nodes, blocks = np.concatenate([np.zeros((0, 4)), *part.nodes]), []
         for kind in dict.fromkeys(kind for kind, _ in part.blocks):
-            cells = np.concatenate([cells for other, cells in part.blocks if other == kind])
-            raw.add(kind, rows_of(whole(nodes[:, 0]), cells) + count)
+            rows = np.concatenate([cells for other, cells in part.blocks if other == kind])
+            blocks.append((kind, rows[:, 0], rows_of(whole(nodes[:, 0]), rows[:, 1:]) + count))
+            raw.add(kind, blocks[-1][2])
+        sets.add_instance(name, whole(nodes[:, 0]), blocks)
         vertices.append(_moved(nodes[:, 1:], placement))
         count += len(nodes)
     raw.vertices = np.concatenate(vertices)
-    return raw
+    return raw, sets
 
 
 def _moved(points: np.ndarray, placement: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from taichi_softbody.meshes._gmsh_groups import add_groups
+from taichi_softbody.meshes._groups import reading_groups
 from taichi_softbody.meshes.mesh import CUT_OFF, CellKind, MeshError, RawMesh, cell_kinds, checked_count, rows_of
 from taichi_softbody.meshes.text import Cursor, all_numbers, integers, normalised, not_a, shown, whole
 
@@ -25,7 +27,7 @@ _NODES_BY_TYPE = {  # by (dimension, corners)
 }
 _KINDS = cell_kinds(_NODES_BY_TYPE)
 
-_Blocks = dict[CellKind, list[np.ndarray]]
+_Blocks = dict[CellKind, list[np.ndarray]]  # each row is a tag, and then the nodes
 
 
 def read_gmsh(data: bytes) -> RawMesh:
@@ -40,6 +42,7 @@ def read_gmsh(data: bytes) -> RawMesh:
         raise MeshError(f"is in Gmsh's format {shown(version)}: save it as version 4.1 or 2.2")
     if header[2] == b"1":
         cursor.order = "<" if cursor.data.startswith(b"\1", cursor.at) else ">"
+    start = Cursor(cursor.data, cursor.at, cursor.order)
     _move_past(cursor, "Nodes")
     labels, vertices = _nodes_2(cursor) if old else _nodes_4(cursor, size)
     _move_past(cursor, "EndNodes", at_once=True)
@@ -47,8 +50,12 @@ def read_gmsh(data: bytes) -> RawMesh:
     blocks = _elements_2(cursor) if old else _elements_4(cursor, size)
     _move_past(cursor, "EndElements", at_once=True)
     raw = RawMesh(vertices, first_index=1)
-    for kind, cells in blocks.items():
-        raw.add(kind, rows_of(labels, np.vstack(cells)))
+    stacked = {kind: np.vstack(rows) for kind, rows in blocks.items()}
+    tagged = [(kind, rows_of(labels, rows[:, 1:]), rows[:, 0]) for kind, rows in stacked.items()]
+    for kind, cells, _ in tagged:
+        raw.add(kind, cells)
+    with reading_groups(raw) as groups:
+        add_groups(groups, start, None if old else size, tagged)
     return raw
 
 
@@ -91,7 +98,8 @@ def _elements_2(cursor: Cursor) -> _Blocks:
         if not (0 < count <= left and tags >= 0):
             raise not_a("a Gmsh")
         kind = _kind(code)
-        blocks[kind].append(cursor.integers(count * (1 + tags + kind.nodes)).reshape(count, -1)[:, -kind.nodes :])
+        rows = cursor.integers(count * (1 + tags + kind.nodes)).reshape(count, -1)
+        blocks[kind].append(np.column_stack([rows[:, 1] * (tags > 0), rows[:, -kind.nodes :]]))
         left -= count
     return blocks
 
@@ -105,11 +113,16 @@ def _text_elements_2(cursor: Cursor, count: int) -> _Blocks:
     firsts, at = defaultdict(list), 0
     while count and at + 3 <= len(values) and (tags := values.item(at + 2)) >= 0:
         kind = _kind(values.item(at + 1))
-        firsts[kind].append(at + 3 + tags)
+        firsts[kind].append((at + 3 + tags, tags))
         at, count = at + 3 + tags + kind.nodes, count - 1
     if count or at != len(values):
         raise MeshError("its elements do not match their declared number: export it again")
-    return {kind: [values[np.add.outer(starts, np.arange(kind.nodes))]] for kind, starts in firsts.items()}
+    blocks: _Blocks = {}
+    for kind, places in firsts.items():
+        starts, counts = np.transpose(places)
+        physical, nodes = values[starts - counts] * (counts > 0), values[np.add.outer(starts, np.arange(kind.nodes))]
+        blocks[kind] = [np.column_stack([physical, nodes])]
+    return blocks
 
 
 def _nodes_4(cursor: Cursor, size: str) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +144,9 @@ def _elements_4(cursor: Cursor, size: str) -> _Blocks:
     checked_count(declared, "elements")
     blocks: _Blocks = defaultdict(list)
     for _ in range(checked_count(entities, "entities")):
-        kind = _kind(cursor.integers(3).item(2))
+        _, entity, code = cursor.integers(3).tolist()
+        kind = _kind(code)
         count = checked_count(cursor.integer(size), "elements")
-        blocks[kind].append(cursor.integers(count * (1 + kind.nodes), size).reshape(count, 1 + kind.nodes)[:, 1:])
+        rows = cursor.integers(count * (1 + kind.nodes), size).reshape(count, 1 + kind.nodes)
+        blocks[kind].append(np.column_stack([np.full(count, entity), rows[:, 1:]]))
     return blocks

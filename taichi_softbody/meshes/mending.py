@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from taichi_softbody.geometry.topology import boundary_faces, orient_tets, tet_volumes, triangle_areas
+from taichi_softbody.meshes._groups import mended_groups
 from taichi_softbody.meshes.cells import TETS_IN, split_polygons, split_solids
 from taichi_softbody.meshes.edges import distinct_rows, groups, half_edges, twins
 from taichi_softbody.meshes.mesh import MAX_COORDINATE, Mesh, MeshError, RawMesh, checked_count, counted
@@ -24,7 +25,7 @@ def mend(raw: RawMesh, name: str, *, shares_vertices: bool = True) -> Mesh:
     """`shares_vertices` is False for a format that cannot, where welding is no news."""
     blocks = [block for block in raw.solids or raw.polygons if len(block)]
     _check(raw, blocks)
-    notes = _Notes()
+    notes = _Notes(raw._notes)
     notes.add("kept only the corners of {}", raw.curved, "higher-order element")
     used = np.zeros(len(raw.vertices), bool)
     for block in blocks:
@@ -38,9 +39,10 @@ def mend(raw: RawMesh, name: str, *, shares_vertices: bool = True) -> Mesh:
     elements = _tets(vertices, blocks, notes) if raw.solids else _triangles(vertices, blocks, notes)
     kept, compact = np.unique(elements, return_inverse=True)
     notes.add("dropped {}", (~used).sum() + len(vertices) - len(kept), "unused vertex", "unused vertices")
+    named = mended_groups(raw, np.where(used, renumbered, -1), vertices, elements)
     elements = compact.reshape(elements.shape)
     faces, tets = (boundary_faces(elements), elements) if raw.solids else (elements, np.zeros((0, 4), np.int64))
-    return Mesh(name, vertices[kept], faces, tets, tuple(notes))
+    return Mesh(name, vertices[kept], faces, tets, tuple(notes), named)
 
 
 def _check(raw: RawMesh, blocks: list[np.ndarray]) -> None:

@@ -20,6 +20,16 @@ class MeshError(Exception):
         self.word = word  # the text at fault, by which its line is found
 
 
+class _Group(NamedTuple):
+    vertices: np.ndarray
+    elements: np.ndarray  # the tets, or of a surface the faces
+
+
+class _RawGroup(NamedTuple):
+    nodes: list[np.ndarray]  # if it lists none, its vertices are those of its cells
+    cells: list[tuple[int, np.ndarray]]  # blocks of corners, each with its dimension
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """A solid if it has tets, and otherwise a surface. Every vertex is used, and no element is flat or repeated."""
@@ -29,15 +39,17 @@ class Mesh:
     faces: np.ndarray  # (f, 3); of a solid, its boundary
     tets: np.ndarray  # (m, 4), positively oriented
     notes: tuple[str, ...] = ()  # what was done to it
+    _groups: dict[str, _Group] = field(default_factory=dict)
 
     @property
     def is_solid(self) -> bool:
         return len(self.tets) > 0
 
     def surface(self) -> "Mesh":
-        """Without any tets, or the vertices inside them."""
+        """Without any tets, the vertices inside them, or a solid's groups."""
         kept, faces = np.unique(self.faces, return_inverse=True)
-        return Mesh(self.name, self.vertices[kept], faces.reshape(-1, 3), self.tets[:0], self.notes)
+        groups = {} if self.is_solid else self._groups
+        return Mesh(self.name, self.vertices[kept], faces.reshape(-1, 3), self.tets[:0], self.notes, groups)
 
 
 class CellKind(NamedTuple):
@@ -62,6 +74,8 @@ class RawMesh:
     polygons: list[np.ndarray] = field(default_factory=list)
     solids: list[np.ndarray] = field(default_factory=list)
     curved: int = 0  # cells that had nodes of higher order
+    _groups: dict[str, _RawGroup] = field(default_factory=dict)
+    _notes: list[str] = field(default_factory=list)
 
     def add(self, kind: CellKind, cells: np.ndarray) -> None:
         """Points and lines are left out."""

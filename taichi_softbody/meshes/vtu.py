@@ -10,6 +10,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from taichi_softbody.meshes._groups import GroupList, reading_groups
+from taichi_softbody.meshes._vtk_groups import Cells, add_cell_data, add_point_data
 from taichi_softbody.meshes.mesh import CUT_OFF, MAX_BYTES, MeshError, RawMesh, checked_count
 from taichi_softbody.meshes.text import Cursor, all_numbers, integers, normalised, not_a, whole
 from taichi_softbody.meshes.vtk_cells import add_cells
@@ -26,12 +28,13 @@ _INFLATERS: dict[str, Callable[[], Any]] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
+_DAMAGE = binascii.Error, zlib.error, lzma.LZMAError
 
 
 def read_vtu(data: bytes) -> RawMesh:
     try:
         return _Grid(data).mesh()
-    except (ElementTree.ParseError, binascii.Error, zlib.error, lzma.LZMAError) as error:
+    except (ElementTree.ParseError, *_DAMAGE) as error:
         raise MeshError(f"is cut off or damaged ({error}): copy or export it again") from None
 
 
@@ -59,13 +62,14 @@ class _Grid:
             raise not_a("a VTU")
         checked_count(sum(_number(piece, "NumberOfPoints") for piece in pieces), "vertices")
         checked_count(sum(_number(piece, "NumberOfCells") for piece in pieces), "cells")
-        raw = RawMesh()
+        raw, read = RawMesh(), []
         for piece in pieces:
             if not (count := _number(piece, "NumberOfCells")):
                 continue
-            points = self._array(piece, "Points/DataArray").astype(float)
+            points = self._array(piece.find("Points/DataArray")).astype(float)
             nodes, ends, types = (
-                self._array(piece, f"Cells/DataArray[@Name='{name}']") for name in ("connectivity", "offsets", "types")
+                self._array(piece.find(f"Cells/DataArray[@Name='{name}']"))
+                for name in ("connectivity", "offsets", "types")
             )
             if len(points) != 3 * _number(piece, "NumberOfPoints") or not len(types) == len(ends) == count:
                 raise MeshError("its points or cells do not match their declared number: export it again")
@@ -73,12 +77,27 @@ class _Grid:
                 raise MeshError(
                     f"an element names vertex {beyond[0]:g}, which its piece does not have: export it again"
                 )
-            add_cells(raw, whole(types), whole(nodes) + len(raw.vertices), np.append(0, whole(ends)))
+            cells = whole(types), whole(nodes) + len(raw.vertices), np.append(0, whole(ends))
+            add_cells(raw, *cells)
+            read.append((piece, len(raw.vertices), cells))
             raw.vertices = np.vstack([raw.vertices, points.reshape(-1, 3)])
+        with reading_groups(raw, *_DAMAGE) as groups:
+            for part in read:
+                self._read_data(groups, *part)
         return raw
 
-    def _array(self, piece: ElementTree.Element, place: str) -> np.ndarray:
-        array = piece.find(place)
+    def _read_data(self, groups: GroupList, piece: ElementTree.Element, first_point: int, cells: Cells) -> None:
+        for holder in "CellData", "PointData":
+            for array in piece.iterfind(f"{holder}/DataArray"):
+                if array.get("type") not in _TYPES or _number(array, "NumberOfComponents") > 1:
+                    continue
+                name, values = array.get("Name", ""), self._array(array)
+                if holder == "CellData":
+                    add_cell_data(groups, name, values, cells)
+                elif len(values) == _number(piece, "NumberOfPoints"):
+                    add_point_data(groups, name, values, first_point)
+
+    def _array(self, array: ElementTree.Element | None) -> np.ndarray:
         if array is None or (kind := _TYPES.get(array.get("type", ""))) is None:
             raise not_a("a VTU")
         text, form = (array.text or "").encode(), array.get("format", "ascii")

@@ -5,6 +5,7 @@ import numpy as np
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.scene._selections import Corners, MaybeSelection, Selection
 from taichi_softbody.scene.diagnosis import _nearest
+from taichi_softbody.scene.mesh_files import MeshBody
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema import Scene
 from taichi_softbody.scene.source import Keys
@@ -71,14 +72,20 @@ def _in_box(scene: Scene, body: Body, keys: Keys, box: Corners, points: np.ndarr
     raise scene_error(scene, keys, f"holds no {what}: move or widen it ({span})")
 
 
+def _folded(name: str) -> str:
+    return name.casefold().replace(" ", "")
+
+
 def _known_name(scene: Scene, body: Body, keys: Keys, name: str, what: str) -> str:
-    """Case counts only where it tells two names apart, as Abaqus ignores it."""
+    """Case and spaces count only where they tell two names apart, as Abaqus ignores them."""
     known = list(dict.fromkeys([*body.regions, *body.vertex_groups]))
-    alike = [other for other in known if other.casefold() == name.casefold()]
+    alike = [other for other in known if _folded(other) == _folded(name)]
     if name in known or len(alike) == 1:
         return name if name in known else alike[0]
     listed = ", ".join(known[:MOST_LISTED]) + (", ..." if len(known) > MOST_LISTED else "")
     fix = f"use one of {listed}, or a box" if known else "it has none, so give this a box"
+    if not known and isinstance(scene.creature.body, MeshBody):
+        fix += ". Groups come from Gmsh, Abaqus and VTK files, and are lost if the mesh is filled"
     if len(known) > MOST_LISTED and (nearest := _nearest(name, known)):
         fix = f"did you mean {nearest!r}?"
     raise scene_error(scene, keys, f"the creature has no {what} named {name!r}: {fix}")

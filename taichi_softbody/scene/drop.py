@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import ValidationError
@@ -47,6 +47,7 @@ def drop_scene(
     poissons_ratio: float = 0.3,
     fill_size: float | None = None,
     thickness: float | None = None,
+    accuracy: Literal["fast", "high"] = "fast",
 ) -> Scene:
     """`drop` is the height of the lowest point, by default half the body's length. Raises InputError."""
     try:
@@ -71,7 +72,7 @@ def drop_scene(
                     "material": {"youngs_modulus": youngs_modulus, "poissons_ratio": poissons_ratio},
                 },
                 "obstacles": [{"shape": "floor", "size": 60 * length + 6 * height, "friction": 0.6}],
-                "solver": solver,
+                "solver": solver.model_dump(exclude_unset=True) | {"accuracy": accuracy},
                 "camera": {"distance": 3, "elevation": 20},
             }
         )

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from pydantic import ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.scene.cells import SIZES, check_hinges, check_tets, check_triangles
-from taichi_softbody.scene.fields import Points, Positive, Section, Size, Tets, Triangles, Vector
+from taichi_softbody.scene.fields import Indices, Points, Positive, Section, Size, Tets, Triangles, Vector
 from taichi_softbody.scene.paths import locate
 
 if TYPE_CHECKING:  # the readers are imported on first use, so that other scenes start sooner
@@ -63,6 +63,11 @@ class MeshShelf:
             _log.warning("%s", line)
 
 
+class _HeldGroup(Section):
+    vertices: Indices
+    elements: Indices
+
+
 class HeldMesh(Section):
     """Filled in when the file is read. It is in the file's own units and axes."""
 
@@ -70,12 +75,16 @@ class HeldMesh(Section):
     vertices: Points
     tets: Tets
     triangles: Triangles
+    groups: dict[str, _HeldGroup] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         used = np.unique(np.concatenate([self.tets.ravel(), self.triangles.ravel()]))
         if not len(used) or not np.array_equal(used, np.arange(len(self.vertices))):
             raise ValueError("its elements do not match its vertices: remove it, so that the file is read again")
+        for group in self.groups.values():
+            if (group.vertices >= len(used)).any() or (group.elements >= len(self.tets) + len(self.triangles)).any():
+                raise ValueError("its groups do not match it: remove it, so that the file is read again")
         if len(self.tets):
             check_tets(self.tets, self.vertices)
         if len(self.triangles):
@@ -105,7 +114,7 @@ class MeshFile(Section):
         return "surface"
 
     def _prepared(self, mesh: Mesh) -> Mesh:
-        return mesh.surface()
+        return replace(mesh.surface(), _groups={})
 
     def _check_size(self, vertices: np.ndarray) -> float:
         size = float(np.ptp(vertices, axis=0).max()) * self.scale
@@ -129,7 +138,9 @@ class MeshFile(Section):
         shelf.count(len(mesh.tets) or len(mesh.faces))
         shelf.say(mesh, "; ".join(mesh.notes))
         triangles = mesh.faces[:0] if mesh.is_solid else mesh.faces
-        vars(self)["mesh"] = HeldMesh(recipe=recipe, vertices=mesh.vertices, tets=mesh.tets, triangles=triangles)
+        groups = {name: _HeldGroup(**group._asdict()) for name, group in mesh._groups.items()}
+        held = HeldMesh(recipe=recipe, vertices=mesh.vertices, tets=mesh.tets, triangles=triangles, groups=groups)
+        vars(self)["mesh"] = held
         return self
 
 
@@ -155,7 +166,12 @@ class MeshBody(MeshFile):
 
     def build(self) -> Body:
         vertices = self.upright_vertices() @ Rotation.from_euler("xyz", self.rotation, degrees=True).as_matrix().T
-        triangles = self.held.triangles
+        held = self.held
         return Body(
-            vertices, self.held.tets, triangles=triangles, thickness=np.full(len(triangles), self.thickness, float)
+            vertices,
+            held.tets,
+            regions={name: group.elements for name, group in held.groups.items() if len(group.elements)},
+            triangles=held.triangles,
+            thickness=np.full(len(held.triangles), self.thickness, float),
+            vertex_groups={name: group.vertices for name, group in held.groups.items()},
         )

@@ -228,7 +228,7 @@ class Solver(Section):
     method: SolverMethod = "cholesky"
     control_rate: Size = 30.0  # control steps per second
     substeps: Repeats = 8  # time steps per control step
-    tolerance: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.3  # of a step's acceleration; 0.05 at high accuracy
+    tolerance: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.3  # on a step's last correction, over its acceleration
     max_iterations: Repeats = 100  # in one implicit Euler step
     # These two count only if they are given. Otherwise the solver finds what each step needs.
     iterations: _OptionalCount = 4  # per implicit Euler step, whatever the tolerance
@@ -245,8 +245,8 @@ class Solver(Section):
         return {key: value for key, value in data.items() if not (key in _OPTIONAL_COUNTS and value is None)}
 
     @model_validator(mode="after")
-    def _defaults_of_accuracy(self) -> Self:
-        vars(self).update(self._accurate_defaults())
+    def _undamped_if_accurate(self) -> Self:
+        vars(self)["damping"] = self._damping
         return self
 
     @field_serializer(*_OPTIONAL_COUNTS)
@@ -278,10 +278,10 @@ class Solver(Section):
     def _implicit_step(self) -> float:
         return self.time_step / self._stages
 
-    def _accurate_defaults(self) -> dict[str, float]:
-        """A Simulation asks again, since no validator sees a `model_copy`."""
-        wanted = {"damping": 1.0, "tolerance": 0.05} if self.accuracy == "high" else {}
-        return {key: value for key, value in wanted.items() if key not in self.model_fields_set}
+    @property
+    def _damping(self) -> float:
+        """Right even in a `model_copy`, which no validator sees."""
+        return 1.0 if self.accuracy == "high" and "damping" not in self.model_fields_set else self.damping
 
 
 class Controller(Section):

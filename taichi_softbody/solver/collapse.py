@@ -21,19 +21,24 @@ def _at_risk(body: Model) -> bool:
 class CollapseWatch:
     """It looks at one environment after another, and only at bodies that are at risk, so it costs others nothing."""
 
-    def __init__(self, system: Assembly, num_envs: int) -> None:
-        tets = [body.tets + first for body, first in zip(system.bodies, system.starts, strict=False) if _at_risk(body)]
-        self._tets, self._num_envs, self._steps = np.concatenate(tets) if tets else None, num_envs, 0
+    def __init__(self, given: Assembly, stepped: Assembly, num_envs: int) -> None:
+        """At high accuracy, each of the `given` tets is eight of those that are `stepped`, which follow its curve."""
+        bodies = zip(given.bodies, stepped.bodies, stepped.starts, strict=False)
+        self._tets = [
+            (own.tets + first).reshape(len(body.tets), -1, 4) for body, own, first in bodies if _at_risk(body)
+        ]
+        self._num_envs, self._steps = num_envs, 0
 
-    def advice(self, read: Callable[[np.ndarray], np.ndarray]) -> str | None:
-        """Once, when a tet of such a body is inside out. `read` gives some environments' vertices."""
+    def advice(self, read: Callable[[str, np.ndarray], np.ndarray]) -> str | None:
+        """Once, when a tet of such a body is inside out. `read` is the batch's."""
         self._steps += 1
-        if self._tets is None or self._steps % EVERY:
+        if not self._tets or self._steps % EVERY:
             return None
-        positions = read(np.array([self._steps // EVERY % self._num_envs]))[0]
-        if not np.isfinite(positions).all() or (tet_volumes(positions.astype(float), self._tets) > 0).all():
+        positions = read("x", np.array([self._steps // EVERY % self._num_envs])).reshape(-1, 3).astype(float)
+        volumes = (tet_volumes(positions, tets.reshape(-1, 4)).reshape(len(tets), -1) for tets in self._tets)
+        if not np.isfinite(positions).all() or all((parts.sum(axis=1) > 0).all() for parts in volumes):
             return None
-        self._tets = None
+        self._tets = []
         return (
             "a body is too soft to bear its weight, and some of its tets have turned inside out, so the motion may be "
             "wrong: raise its stiffness, or check the units of its size"

@@ -36,7 +36,7 @@ class ConvergenceWatch:
             return f"remove `iterations`, which holds each step to {settings.iterations}"
         if self._exactness < 1 - POOR_SOLVE:
             return f"{settings.method} is too weak for this body, so use cholesky on a CPU or raise inner_iterations"
-        if settings.tolerance < (usual := Solver(accuracy=settings.accuracy).tolerance):
+        if settings.tolerance < (usual := Solver().tolerance):
             return f"raise solver.tolerance from {settings.tolerance:g} towards {usual:g}, or solver.max_iterations"
         return (
             f"raise solver.substeps from {settings.substeps} to {4 * settings.substeps}, or solver.max_iterations from "

@@ -27,6 +27,7 @@ LEAST_DESCENT = 0.2  # of the plain direction's slope: a conjugate direction wit
 ABOVE_NOISE = 30.0  # times the energy of rounding: under this, a step's slopes mean nothing
 ABOVE_FLOOR = 10.0  # times the error's floor: a motion that is too small to limit
 FIRST_TOLERANCE = 0.3  # of the tolerance, for a first direction, which no line search has checked
+UNDAMPED = 1 / 6  # of the tolerance, in a second-order step, which has no loss to hide an error in
 QUICK, MOST_SLOWNESS = 5, 3.0  # after so many iterations the tolerance tightens in proportion, up to this many times
 
 SLIP_TOLERANCE = 0.6  # of the tolerance, for the motion that the contacts' next change is expected to cause
@@ -106,6 +107,8 @@ def _accumulate(vertex: Vertex, body: Body, env: Env) -> Terms:
 def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conjugacy: Any, old_slope: Any) -> None:
     """The error is 1 at the tolerance. It is relative to the step's acceleration, down to the floor."""
     size, change, floor = sqrt(size * body.per_vertex), sqrt(change * body.per_vertex), body.floor
+    if env.plan.second_order:
+        change = change * where(body.extrapolation < 0, UNDAMPED, 1)
     body.size, body.decrement, body.conjugacy, body.old_slope = size, decrement, conjugacy, old_slope
     allowed = env.tolerance * change * where(env.iteration > 1, 1, FIRST_TOLERANCE) + floor
     in_motion = size * maximum(body.secant * body.boost, 1) / allowed

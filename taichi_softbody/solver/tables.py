@@ -26,7 +26,7 @@ def build_tables(system: Assembly, settings: Solver) -> Tables:
     contacts, current = contact_tables(system), scene.medium.water.current if scene.medium.water else (0, 0, 0)
     return {
         "h": settings._implicit_step,
-        "damping": settings.damping ** (1 / settings._stages),
+        "damping": settings._damping ** (1 / settings._stages),
         "tolerance": settings.tolerance,
         "most_iterations": settings.iterations if settings.is_fixed else settings.max_iterations,
         "fixed": settings.is_fixed,
