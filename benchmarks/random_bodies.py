@@ -38,6 +38,7 @@ SHAPES = "box", "ball", "rod", "sheet", "filled"
 FLAT_SHAPES = "box", "rod", "sheet", "filled"  # on a slope a ball would roll, so the filled mesh is a brick
 MOST_GAIN, MOST_DEPARTURE, MOST_CREEP, MOST_SLIDING_ERROR = 0.01, 0.1, 1e-3, 0.1
 LEAST_RIGHT = 0.95
+RUNAWAY = 40  # lengths: a body that has gone so far is not waited for
 
 Keys = dict[str, Any]
 Rng = np.random.Generator
@@ -157,7 +158,9 @@ class Subject:
         while not watch.at_rest and self.sim.time[0] < 1.1 * allowed:
             self.run(0.1, watch_energy=self.sim.time[0] < 5)
             watch.see(self.x, self.sim.time[0])
-        return watch.last_moved / allowed if np.isfinite(self.x).all() else np.inf
+            if not np.linalg.norm(self.x - self.model.vertices, axis=1).min() < RUNAWAY * length:
+                return np.inf
+        return watch.last_moved / allowed
 
 
 def _thrown(rng: Rng, subject: Subject) -> float:
@@ -217,7 +220,7 @@ def sticking(support: str, rng: Rng, creature: Keys, options: Keys) -> dict[str,
     friction = rng.uniform(0.2, 0.8)
     subject = Subject(_supported(support, creature, 0.004, friction, np.arctan(friction) - np.radians(2)), **options)
     rest, start = subject.come_to_rest(), subject.model.shares @ subject.x
-    subject.run(10)
+    subject.run(10 if np.isfinite(rest) else 0)
     return {"rest": rest, "creep": float(np.linalg.norm(subject.model.shares @ subject.x - start)) / MOST_CREEP}
 
 

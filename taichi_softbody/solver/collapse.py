@@ -1,4 +1,4 @@
-"""Noticing that a body has collapsed under its own weight."""
+"""Noticing that a body has collapsed under its own weight, or at high accuracy under any load."""
 
 from collections.abc import Callable
 
@@ -15,6 +15,8 @@ EVERY = 5  # control steps
 
 def _at_risk(body: Model) -> bool:
     stiffness = sum(tets.constants[:, 6].sum() for tets in body.energies if tets.law in _SOLIDS.values())  # 2 mu V
+    if body.scene.solver.accuracy == "high":  # nothing damps what an inverted tet's forces then add
+        return stiffness > 0
     return 0 < AT_RISK * stiffness / 2 < np.linalg.norm(body.weights.sum(axis=0)) * body.body_length
 
 
@@ -40,6 +42,6 @@ class CollapseWatch:
             return None
         self._tets = []
         return (
-            "a body is too soft to bear its weight, and some of its tets have turned inside out, so the motion may be "
-            "wrong: raise its stiffness, or check the units of its size"
+            "a body is too soft to bear its weight or its loads, and some of its tets have turned inside out, so the "
+            "motion may be wrong: raise its stiffness, or check the units of its size"
         )

@@ -23,7 +23,7 @@ RECOVERY = 0.25
 def _predict(vertex: Vertex, body: Body, env: Env) -> Terms:
     """The guess leaves out this step's water force, which acts on one side of a thin part and would crush it."""
     if env.plan.wet:
-        water.set_implicit_drag(vertex, env)
+        water.set_implicit_drag(vertex, body, env)
     start, free = vertex.x, vertex.free
     moved = (vertex.v * env.h + vertex.acceleration * (WARM_START * (env.stiff < 1))) * free
     x = start + moved

@@ -18,16 +18,23 @@ from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 # The secant's minimum, as a share of the step: under REJECTED the step is cut, to no less than SHORTEST.
 SHORTEST, REJECTED, LONGEST = 0.1, 0.3, 2.0
 MOST_SHORTFALL = 10.0  # how much a step that fell short may raise the estimate of the error
-CONCAVE = 0.99 * MOST_SHORTFALL  # a secant over this has found no curvature
-RIDGE = 0.03  # of a body's edges: such a step, if longer, may have crossed a ridge into a higher basin, and is cut
+# The next two are in a body's edges. A step with no curvature that is longer than RIDGE may have crossed into a higher
+# basin, and is cut. Over one shorter than LINEAR, the residual is so nearly linear that the secant serves at any share
+# within LINEAR_RANGE. That keeps the directions conjugate where the warped matrix fits badly, as in a bent rubber rod.
+RIDGE, LINEAR, LINEAR_RANGE = 0.03, 0.02, 300.0
 REGROWTH = 1.5  # of the step's length, after a cut
 TRUST_RADIUS = 2.0  # times the last step
 MOST_ROTATION = 0.7  # radians in one step
 LEAST_DESCENT = 0.2  # of the plain direction's slope: a conjugate direction with less is dropped
-ABOVE_NOISE = 30.0  # times the energy of rounding: under this, a step's slopes mean nothing
-ABOVE_FLOOR = 10.0  # times the error's floor: a motion that is too small to limit
+# These are times a bound on the energy of rounding, which is about a thousand times the usual.
+TRUSTED = 0.01  # under this, a step's slopes mean nothing
+ABOVE_NOISE = 30.0  # an error's energy that is never worth an iteration
+# And these are times the error's floor.
+TRUSTED_SIZE = 0.1  # of a step whose slopes mean anything
+ABOVE_FLOOR = 10.0  # a motion that is too small to limit
+MOST_NOISE = 30.0  # a matrix that fits badly magnifies rounding, so the floor rises with each slow iteration, to this
 FIRST_TOLERANCE = 0.3  # of the tolerance, for a first direction, which no line search has checked
-UNDAMPED = 1 / 6  # of the tolerance, in a second-order step, which has no loss to hide an error in
+UNDAMPED = 0.03  # of the tolerance, in a second-order step, which has no loss to hide an error in
 QUICK, MOST_SLOWNESS = 5, 3.0  # after so many iterations the tolerance tightens in proportion, up to this many times
 
 SLIP_TOLERANCE = 0.6  # of the tolerance, for the motion that the contacts' next change is expected to cause
@@ -36,13 +43,16 @@ MASS_SCALES = 0.1, 1e4  # the least and most of its `contact_inertia` that a con
 
 
 def _search_line(body: Body, env: Env, end_slope: Any) -> Terms:
-    slope = body.slope
-    body.trusted = trusted = (slope > ABOVE_NOISE * body.noise) * (body.step_size > body.floor)
+    slope, size = body.slope, body.step_size
+    body.trusted = trusted = (slope > TRUSTED * body.noise) * (size > TRUSTED_SIZE * body.floor)
     body.curvature = curvature = slope - end_slope - body.arc_slope
-    secant = where(trusted, slope / maximum(slope / MOST_SHORTFALL, curvature), 1)
-    secant = where((secant > CONCAVE) * (body.step_size > RIDGE * body.spacing), REJECTED * 0.99, secant)
-    body.secant = secant = maximum(secant, 0)  # 0 if the forces overflowed
-    return [secant < REJECTED]
+    linear = size < LINEAR * body.spacing
+    most = where(linear, LINEAR_RANGE, MOST_SHORTFALL)
+    secant = maximum(where(trusted, slope / maximum(slope / most, curvature), 1), 0)  # 0 if the forces overflowed
+    concave = secant > 0.99 * most
+    body.secant = secant = where(concave * (size > RIDGE * body.spacing), 0.99 * REJECTED, secant)
+    body.kept = where(concave, 1, where(linear, secant, minimum(secant, LONGEST)))
+    return [secant < where(linear, 1 / LINEAR_RANGE, REJECTED)]
 
 
 def _reject(env: Env, overshot: Any) -> None:
@@ -53,8 +63,7 @@ def _reject(env: Env, overshot: Any) -> None:
 
 
 def _choose_base(body: Body, env: Env) -> None:
-    convex = body.secant < CONCAVE  # or the step cannot be extrapolated
-    kept = where(env.solving, where(convex, minimum(body.secant, LONGEST), 1), 1 - env.rejected)
+    kept = where(env.solving, body.kept, 1 - env.rejected)
     rotation = body.step_rotation
     body.back, body.arc = 1 - kept, rigid.arc(rotation, kept) - rigid.arc(rotation, 1)
     body.direction_translation = body.direction_rotation = body.base_net = body.base_torque = 0
@@ -110,15 +119,16 @@ def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conju
     if env.plan.second_order:
         change = change * where(body.extrapolation < 0, UNDAMPED, 1)
     body.size, body.decrement, body.conjugacy, body.old_slope = size, decrement, conjugacy, old_slope
-    allowed = env.tolerance * change * where(env.iteration > 1, 1, FIRST_TOLERANCE) + floor
-    in_motion = size * maximum(body.secant * body.boost, 1) / allowed
+    noisy = floor * minimum(maximum(env.iteration - QUICK, 1), MOST_NOISE)
+    allowed = env.tolerance * change * where(env.iteration > 1, 1, FIRST_TOLERANCE) + noisy
+    in_motion = size * minimum(maximum(body.secant * body.boost, 1), MOST_SHORTFALL) / allowed
     # A stiff body can store much energy in an error that is too small to see. It may be what the step itself loses.
-    lost = body.total_inertia * (change * change + ABOVE_FLOOR**2 * floor * floor) + ABOVE_NOISE * body.noise
+    lost = body.flesh_inertia * (change * change + ABOVE_FLOOR**2 * floor * floor) + ABOVE_NOISE * body.noise
     # The slower the convergence, the more a correction understates the error.
     slowness = where(env.fixed, 1, minimum(maximum(env.iteration * (1 / QUICK), 1), MOST_SLOWNESS))
     body.error = maximum(sqrt(maximum(decrement, 0) / lost), in_motion) * slowness / env.exactness
-    slip = SLIP_TOLERANCE * env.tolerance * change + floor
-    body.most_demand = body.total_inertia * slip * slip
+    slip = SLIP_TOLERANCE * env.tolerance * change + noisy
+    body.most_demand = body.flesh_inertia * slip * slip
     motion = ("direction_translation", body.translation), ("direction_rotation", body.rotation)
     for total, part in *motion, ("base_net", body.net), ("base_torque", body.torque):
         part = where(env.share, part * env.share, 0) if env.plan.constrained else part
@@ -171,7 +181,7 @@ def _choose_step(body: Body, env: Env) -> None:
     trusted, secant, size, last = body.trusted, body.secant, body.size, body.step_size
     decrement, old_slope, solving, finishing = body.decrement, body.old_slope, env.solving, env.finishing
     cut = where(secant < REJECTED, maximum(secant, SHORTEST), 1)
-    boost = where(trusted, minimum(body.boost * secant * REGROWTH, 1), 1)
+    boost = where(trusted, minimum(body.boost * secant * REGROWTH, 1), body.boost)
     body.boost = where(solving, boost, body.boost * cut)
 
     conjugate = trusted * (1 - finishing) * (body.curvature > 0)
@@ -183,7 +193,7 @@ def _choose_step(body: Body, env: Env) -> None:
     length = minimum(boost, radius / (size + beta * last + UNDERFLOW))
     rotation = body.direction_rotation + body.step_rotation * beta
     length = minimum(length, MOST_ROTATION / sqrt(rotation @ rotation + UNDERFLOW))
-    length = where(finishing * env.met, 1, length)
+    length = where(finishing * env.met, boost, length)
 
     body.of_direction = where(solving, length, 0)
     body.of_step = of_step = where(solving, length * beta, where(env.rejected, cut, 0))

@@ -101,7 +101,7 @@ BODY = _fields(
         ("size", "decrement", "conjugacy", "old_slope", "error", "most_demand", "of_direction", "of_step"), 1
     )
     | dict.fromkeys(("total_anchoring", "arc", "arc_slope", "braking", "inner_size", "inner_length", "inner_kept"), 1)
-    | {"extrapolation": 1}
+    | {"kept": 1, "extrapolation": 1}
 )
 # The rows of `envs`. Flags are 0 or 1.
 ENV = _fields(
@@ -125,8 +125,8 @@ VERTEX_CONSTANTS = _fields(
     {"inertia": 1, "contact_inertia": 1, "anchoring": 1, "free": 3, "weight": 3, "scaling": 6, "is_flat": 1}
 )
 BODY_CONSTANTS = _fields(
-    dict.fromkeys(("per_vertex", "total_inertia", "floating", "length", "spacing", "fall"), 1)
-    | dict.fromkeys(("stiffness", "least_error", "rigidity", "spin_friction"), 1)
+    dict.fromkeys(("per_vertex", "flesh_inertia", "floating", "length", "spacing", "fall"), 1)
+    | dict.fromkeys(("stiffness", "least_error", "rigidity", "spin_friction", "flutter"), 1)
 )
 _SCALARS = {
     "floats": (

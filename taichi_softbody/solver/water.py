@@ -14,13 +14,18 @@ def current(env: Env) -> np.ndarray:
     return np.array([env.current_x, env.current_y, env.current_z])
 
 
-def set_implicit_drag(vertex: Vertex, env: Env) -> None:
-    """Explicit drag overshoots on a vertex that is light for its area.
+def set_implicit_drag(vertex: Vertex, body: Body, env: Env) -> None:
+    """Explicit drag overshoots on a vertex that is light for its area. So does a thin rod's turn into the flow.
 
     What would take more than half of its speed in one step is made implicit, as more inertia, which leaves terminal
     speeds exact.
     """
-    vertex.implicit_drag = maximum(vertex.water[3] * 2 / env.h - vertex.inertia, 0)
+    explicit = vertex.water
+    needed = explicit[3] * 2 / env.h
+    if env.plan.lift:
+        needed = needed + sqrt(explicit[:3] @ explicit[:3]) * body.flutter
+    # A second-order step doubles a force that alternates.
+    vertex.implicit_drag = maximum(needed * (1 + env.plan.second_order) - vertex.inertia, 0)
 
 
 def force(vertex: Vertex, change: np.ndarray) -> np.ndarray:
@@ -48,7 +53,8 @@ RESIST_SPIN = Pass(lambda vertex, body, env: [vertex.water[3]], 1, _set_spin_fri
 
 def _work(vertex: Vertex, body: Body, env: Env) -> Terms:
     moved, inertia = vertex.moved, vertex.inertia
-    change, through = moved - vertex.v * env.h, (moved - current(env) * env.h) * vertex.free
+    stride = moved - vertex.drift if env.plan.second_order else moved
+    change, through = moved - vertex.v * env.h, (stride - current(env) * env.h) * vertex.free
     water = force(vertex, change)
     gain = water @ through - (0 if env.plan.second_order else inertia / 2 * (change @ change))
     if env.plan.lift:  # implicit Euler gains energy in turning a body that is squeezed

@@ -16,7 +16,9 @@ vec4: TypeAlias = ti.math.vec4
 ivec4: TypeAlias = ti.math.ivec4
 
 SLACK = 0.3  # the sine of the angle by which an edge's normal may lean over one of its faces
-OVERHANG = 0.02  # in barycentric weight, so that no vertex slips between two faces
+# So that no vertex slips between two faces, each reaches this far past its edges: in barycentric weight, and in gaps.
+# Any further, and the side of a sliding body would catch on the vertices that it passes over.
+OVERHANG, OVERHANG_IN_GAPS = 0.02, 0.3
 PARALLEL = 0.05  # the sine of the least angle between two edges; below it, their ends' contacts serve
 SOLID = 9  # the column of a face that says whether it has an inside
 
@@ -38,7 +40,8 @@ def _vertex_on_face(a: ti.template(), g: int, w: int, lane: int, vertex: int, fa
     vertices = ivec4(vertex, a.faces[face, 0], a.faces[face, 1], a.faces[face, 2])
     shares, normal, offset = _foot(a.start, w, lane, vertices)
     weights, distance = vec4(0), FAR
-    if lowest(packets.greatest(shares, _foot(a.x, g, lane, vertices)[0])) >= -OVERHANG and squared(normal) > 0:
+    overhang = ti.min(OVERHANG, OVERHANG_IN_GAPS * a.body_gap / (ti.sqrt(length(normal)) + 1e-30))
+    if lowest(packets.greatest(shares, _foot(a.x, g, lane, vertices)[0])) >= -overhang and squared(normal) > 0:
         normal = normal / length(normal)
         height = dot(offset, normal)
         if height < 0 and not a.faces[face, SOLID]:

@@ -32,6 +32,11 @@ class Bodies:
         """For each body, of n or 3n values."""
         return np.bincount(self.labels.repeat(len(values) // len(self.labels)), values, self.count)
 
+    def median(self, values: np.ndarray) -> np.ndarray:
+        """For each body, of n values."""
+        counts = np.bincount(self.labels)
+        return values[np.lexsort((values, self.labels))][counts.cumsum() - (counts + 1) // 2]
+
     def spread(self, values: np.ndarray) -> np.ndarray:
         """From each body to its 3n entries."""
         return values[self.labels].repeat(3)
@@ -42,11 +47,11 @@ class Bodies:
         lengths, owners = np.linalg.norm(self.arms[one] - self.arms[other], axis=1), self.labels[one]
         return np.bincount(owners, lengths, self.count) / np.maximum(np.bincount(owners, minlength=self.count), 1)
 
-    def least_variance(self, weights: np.ndarray) -> np.ndarray:
-        """Of each body's vertices, along its thinnest direction, in m^2."""
+    def variances(self, weights: np.ndarray) -> np.ndarray:
+        """Of each body's vertices, along its principal axes, thinnest first, in m^2."""
         spread = np.zeros((self.count, 3, 3))
         np.add.at(spread, self.labels, self.arms[:, :, None] * self.arms[:, None] * weights[:, None, None])
-        return np.maximum(np.linalg.eigvalsh(spread)[:, 0], 0) / self.total(weights)
+        return np.maximum(np.linalg.eigvalsh(spread), 0) / self.total(weights)[:, None]
 
     def least_normal_share(self, surface: np.ndarray) -> np.ndarray:
         """Of the surface's squared speed in a spin, the share along its normal, about the axis where that is least."""

@@ -29,10 +29,12 @@ RIGIDITY = (30.0, 200.0), (0.0, 1.5)  # how much further collision detection loo
 MOST_SLIP = (30.0, 300.0), (0.4, 0.1)  # how far any one contact may end from its law, in contact gaps
 CONTACT_INERTIAS = 0.1, 10.0  # over a vertex's own
 SPIN_FRICTION = 4.0  # under the lift law: see water.py
+FLUTTER = 4.0  # and how much its force may change, over itself, in a turn of one radian
 ROUNDED = (
     (0.28, 0.36),
     (1.0, 0.0),
 )  # by the share of a spin that moves water: 0 for a ball, 0.25 for a cube, 0.4 with limbs
+HEAVY = 30.0  # times the median vertex: more is a payload, which should not make the flesh's errors seem small
 LEAST_FALL = 1e-3  # of the distance fallen in a step from rest: an error that is never worth an iteration
 ROUNDING_MARGIN = 3.0
 # What each may leave of the error in any mode, unless `inner_iterations` is given. CG leaves most in the smooth ones.
@@ -76,7 +78,7 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
     # A contact moves more of the body where that is stiffer.
     relative = np.clip((1 + stiffness / inertia) / (1 + ratio[bodies.labels]), *CONTACT_INERTIAS)
     rounded = np.interp(bodies.least_normal_share(system.indices("surface")), *ROUNDED)
-    spin_friction = SPIN_FRICTION * rounded * bodies.least_variance(inertia)
+    variances = bodies.variances(inertia)
     of_vertices = {
         "inertia": inertia,
         "contact_inertia": inertia * relative,
@@ -88,11 +90,12 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
     }
     of_bodies = {
         "per_vertex": 1 / count,
-        "total_inertia": bodies.total(inertia),
+        "flesh_inertia": bodies.total(np.minimum(inertia, HEAVY * bodies.median(inertia)[bodies.labels])),
         "floating": bodies.floating,
         "length": reach,
         "spacing": bodies.mean_edge(joined),
-        "spin_friction": spin_friction,
+        "spin_friction": SPIN_FRICTION * rounded * variances[:, 0],
+        "flutter": FLUTTER / np.sqrt(np.maximum(variances[:, :2].sum(axis=1), (1e-4 * reach) ** 2) + 1e-30),
         "fall": fall,
         "stiffness": bodies.total(stiffness),
         "least_error": LEAST_FALL * fall + ROUNDING_MARGIN * np.sqrt(bodies.total(noise**2) / count),
