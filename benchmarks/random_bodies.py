@@ -13,7 +13,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ from taichi_softbody.model import Model, build_model
 from taichi_softbody.scene import Solver
 from taichi_softbody.scene.drop import RestWatch
 from taichi_softbody.scene.mesh_files import MeshBody
-from taichi_softbody.simulation import CollapseWarning, ConvergenceWarning
+from taichi_softbody.simulation import CollapseWarning, ConvergenceWarning, WobbleWarning
 
 G = 9.81
 SHAPES = "box", "ball", "rod", "sheet", "filled"
@@ -51,10 +51,11 @@ class Outcome(NamedTuple):
     figures: dict[str, float]  # each over its limit, so that above 1 is wrong
     missed: bool  # whether it warned of the tolerance
     collapsed: bool  # or of its weight
+    wobbly: bool  # or of its want of damping. A warning of locking excuses nothing here.
 
     @property
     def warned(self) -> bool:
-        return self.missed or self.collapsed
+        return self.missed or self.collapsed or self.wobbly
 
     @property
     def right(self) -> bool:
@@ -63,7 +64,7 @@ class Outcome(NamedTuple):
     def __str__(self) -> str:
         figures = ", ".join(f"{name} {value:.2g}" for name, value in self.figures.items())
         verdict = ("right" if self.right else "WRONG") + ", warned of the tolerance" * self.missed
-        verdict += ", warned of collapse" * self.collapsed
+        verdict += ", warned of collapse" * self.collapsed + ", warned of wobble" * self.wobbly
         return f"{self.seed:5} {self.trial:14} {self.body}: {figures}: {verdict}"
 
 
@@ -285,7 +286,7 @@ def outcome(seed: int, **options: Any) -> Outcome:
     kind = "shell" if creature["body"]["shape"] == "shell" else shape
     body = f"{kind:6} {length:5.3f} m, E {modulus:7.1e}, nu {ratio:.2f}, density {density:4.0f}"
     kinds = {warning.category for warning in caught}
-    return Outcome(seed, trial, body, figures, ConvergenceWarning in kinds, CollapseWarning in kinds)
+    return Outcome(seed, trial, body, figures, *(kind in kinds for kind in _WARNINGS))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -298,8 +299,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     results = []
     with ProcessPoolExecutor(args.processes, multiprocessing.get_context("spawn")) as pool:
-        for result in pool.map(partial(outcome, accuracy=args.accuracy), range(args.seed, args.seed + args.count)):
-            results.append(result)
+        jobs = [pool.submit(outcome, args.seed + i, accuracy=args.accuracy) for i in range(args.count)]
+        for job in as_completed(jobs):
+            results.append(result := job.result())
             if args.verbose or result.warned or not result.right:
                 print(result, flush=True)
     print("\n| Trial | Bodies | Right | Wrong, warned | Wrong, silent | Right, warned |\n" + "| --- " * 6 + "|")
@@ -310,6 +312,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return int(tally[False, False] > 0 or right < LEAST_RIGHT * len(results))
 
 
+_WARNINGS = ConvergenceWarning, CollapseWarning, WobbleWarning
 _COLUMNS = (False, True), (False, False), (True, True)
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from taichi_softbody.physics.algebra import Element
 G = 9.81
 FIRST_MODE = 3.5160  # of a cantilever: its angular frequency over sqrt(E I / (rho A L^4))
 SQUARE_TORSION = 0.14058  # the torsion constant of a square, over its side to the fourth
+SELF_WEIGHT = 0.2  # of the elastica, over its end load
 
 Keys = dict[str, Any]
 
@@ -144,7 +145,7 @@ def torsional_frequency(bar: Bar) -> float:
 
 
 def column(bar: Bar, load: float, periods: float) -> tuple[np.ndarray, float]:
-    """The sway of an upright bar that is nudged, with `load` times Euler's on its top; and the time between readings."""
+    """The sway of a nudged, upright bar with `load` times Euler's on its top; and the time between readings."""
     euler, mass = np.pi**2 * bar.rigidity / (4 * bar.length**2), 1000 * bar.mass
     frequency = np.sqrt(3 * bar.rigidity / (mass * bar.length**3)) / (2 * np.pi)
     sim = Simulation(bar.scene((-load * euler / mass, 0, 0), _steps_in_a_period(frequency, 60), **bar.end_load(mass)))
@@ -160,17 +161,19 @@ def buckling(bar: Bar) -> float:
 
 def elastica(bar: Bar, load: float) -> tuple[np.ndarray, np.ndarray]:
     """Its axis under an end weight of `load` E I / L^2, and the exact one: x and y at each section, in lengths."""
-    mass, shares = 1000 * bar.mass, np.linspace(0, 1, bar.cells[0] + 1)
+    mass, shares = bar.mass / SELF_WEIGHT, np.linspace(0, 1, bar.cells[0] + 1)
     frequency = np.sqrt(3 * bar.rigidity / (mass * bar.length**3)) / (2 * np.pi)
     gravity = 0, -load * bar.rigidity / bar.length**2 / mass, 0
-    sim = Simulation(bar.scene(gravity, _steps_in_a_period(frequency, 120) | {"damping": 0.85}, **bar.end_load(mass)))
-    track(sim, 360)
+    sim = Simulation(bar.scene(gravity, _steps_in_a_period(frequency, 240) | {"damping": 0.93}, **bar.end_load(mass)))
+    track(sim, 600)
     axis = np.array([sim.positions[0, section(sim, share), :2].mean(axis=0) for share in shares]) / bar.length + [
         0.5,
         0,
     ]
     exact = solve_bvp(  # for the angle, the curvature, x and y
-        lambda _, s: np.array([s[1], load * np.cos(s[0]), np.cos(s[0]), np.sin(s[0])]),
+        lambda along, s: np.array(
+            [s[1], load * (1 + SELF_WEIGHT * (1 - along)) * np.cos(s[0]), np.cos(s[0]), np.sin(s[0])]
+        ),
         lambda start, end: np.array([start[0], end[1], start[2], start[3]]),
         shares,
         np.zeros((4, len(shares))),
@@ -214,7 +217,7 @@ def stretched(bar: Bar, stretch: float) -> tuple[float, float]:
 
 
 def free_vibration(bar: Bar, periods: int = 10) -> tuple[float, float]:
-    """At 30 steps a period: the amplitude that each period keeps, and the most energy gained, over that at the start."""
+    """At 30 steps a period: the least amplitude that a period keeps, and the most energy gained, over the first."""
     sim = Simulation(bar.scene((0, 0, 0), _steps_in_a_period(bar.frequency, 30)))
     sim.push(np.outer((sim.model.vertices[:, 0] / bar.length + 0.5) ** 1.5, [0, 0.1 * bar.length * bar.frequency, 0]))
     energy = Energy(sim.model)

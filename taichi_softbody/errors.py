@@ -14,11 +14,15 @@ class ConvergenceWarning(RuntimeWarning):
 
 
 class CollapseWarning(RuntimeWarning):
-    """A body is too soft to bear its weight, and some of it has turned inside out."""
+    """A body is too soft to bear its weight or its loads, and some of it has turned inside out."""
 
 
 class LockingWarning(RuntimeWarning):
     """At `accuracy: fast`, a body's linear tets are likely to make it too stiff."""
 
 
-_ADVICE = ConvergenceWarning, CollapseWarning, LockingWarning
+class WobbleWarning(RuntimeWarning):
+    """A very soft body with no damping is on a slope, down which its vibration may walk it."""
+
+
+_ADVICE = ConvergenceWarning, CollapseWarning, LockingWarning, WobbleWarning

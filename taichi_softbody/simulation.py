@@ -14,10 +14,12 @@ from taichi_softbody.errors import CollapseWarning as CollapseWarning
 from taichi_softbody.errors import ConvergenceWarning as ConvergenceWarning
 from taichi_softbody.errors import InputError
 from taichi_softbody.errors import LockingWarning as LockingWarning
+from taichi_softbody.errors import WobbleWarning as WobbleWarning
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import build_model
 from taichi_softbody.model._locking import locking_advice
 from taichi_softbody.model._nodes import Nodes
+from taichi_softbody.model._wobble import wobble_advice
 from taichi_softbody.model.assembly import assemble
 from taichi_softbody.motors import MOTORS
 from taichi_softbody.nerves import NervousSystem
@@ -122,6 +124,8 @@ class Simulation:
         freeze(system.bodies)
         if advice := locking_advice(system.bodies):
             warnings.warn(advice, LockingWarning, stacklevel=2)
+        if advice := wobble_advice(system.bodies):
+            warnings.warn(advice, WobbleWarning, stacklevel=2)
         if self._nodes.num_midsides:
             self.reset()  # so that they are rounded as after any other reset
 

@@ -21,6 +21,8 @@ SLOWEST = [
     "test_controllers.py",
     "test_envs.py",
     "test_any_body.py",
+    "test_accuracy.py",
+    "test_quadratic.py",
     "test_cluster.py",
     "test_animals.py",
     "test_letters.py",

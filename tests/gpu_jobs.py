@@ -106,6 +106,20 @@ def every_contact(arch):
     return np.hstack([sim.positions, sim.prop_positions]), touched
 
 
+def quadratic(arch):
+    """At high accuracy, a muscle twitches in water, and then the body lands on the ground and a floor with its prop."""
+    route = np.outer(np.linspace(-0.05, 0.05, 4), [1, 0, 0])
+    creature = {"position": (0, 0.03, 0), "material": {"density": 3000, "damping": 0.001}}
+    creature["muscles"] = {"cords": [{"name": "c", "points": route, "radius": (1, 1)}]}
+    prop = {"body": {"shape": "box", "size": (0.02,) * 3, "cells": (1, 1, 1)}, "position": (0.013, 0.0615, 0.004)}
+    world = {"props": [prop | {"material": {"density": 5000}}], "medium": {"water": {}}, "ground": {}}
+    world["obstacles"] = [{"shape": "floor", "size": 0.1, "position": (0.06, 0.002, 0)}]
+    scene = box((0.1, 0.04, 0.04), (2, 1, 1), creature=creature, solver={"accuracy": "high"}, **world)
+    sim = Simulation(scene, 2, arch=arch, solver="jacobi")
+    run(sim, 0.1, np.array([[0], [0.03]]))
+    return np.hstack([sim.positions, sim.prop_positions]), sim.get_state().solver
+
+
 def stiff_brick(arch):
     """A small plastic brick topples onto the ground."""
     material = {"youngs_modulus": 2e9, "poissons_ratio": 0.3}

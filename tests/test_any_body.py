@@ -1,5 +1,6 @@
 """Bodies that nobody tuned, with the default solver, against closed forms, conservation laws and linear elements."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from mechanics import Energy, SmallStrain
 
 from taichi_softbody import Scene, Simulation, load_scene
 from taichi_softbody.geometry.topology import area_vectors
-from taichi_softbody.simulation import CollapseWarning
+from taichi_softbody.simulation import CollapseWarning, WobbleWarning
 
 pytestmark = pytest.mark.filterwarnings("error::taichi_softbody.errors.ConvergenceWarning")
 
@@ -174,3 +175,43 @@ def test_muscles_give_no_momentum_beyond_the_integrators(name):
         most = np.maximum(most, [masses @ speeds, masses @ (speeds * np.linalg.norm(arms, axis=1))])
     assert np.linalg.norm(masses @ v) < 1e-4 * most[0]
     assert np.linalg.norm(masses @ np.cross(arms, v) - explained) < 2e-3 * most[1]
+
+
+def test_an_undamped_jelly_on_a_slope_is_told_the_damping_that_holds_it():
+    """It is 2 degrees under the friction angle, and would walk downhill without end."""
+    slope, jelly = np.arctan(0.6) - np.radians(2), {"youngs_modulus": 1e5, "poissons_ratio": 0.3, "density": 2000}
+    world = {"medium": {"gravity": (G * np.sin(slope), -G * np.cos(slope), 0)}, "ground": {"friction": 0.6}}
+
+    def block(material, **sections):
+        return Simulation(
+            box((1, 0.4, 0.8), (5, 3, 4), creature={"position": (0, 0.204, 0), "material": material}, **sections)
+        )
+
+    with pytest.warns(WobbleWarning, match="material.damping") as caught:
+        block(jelly, **world)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WobbleWarning)
+        block(jelly, ground={})
+        block(PLASTIC, **world)
+        sim = block(jelly | {"damping": float(str(caught.pop(WobbleWarning).message).split()[-1])}, **world)
+    run(sim, 8)
+    settled = centre(sim)
+    run(sim, 10)
+    assert np.linalg.norm(centre(sim) - settled) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [92, 222, 274, 329, 1015, 1202])
+def test_a_hard_random_body_is_right(seed):
+    """Thin rods that glide fast under `lift`, a shell that crumples, and a sheet that settles within the gap."""
+    result = random_bodies.outcome(seed)
+    assert result.right and not result.warned, result
+
+
+def test_a_sliding_block_does_not_catch_on_the_vertices_of_its_support():
+    slab = {"body": {"shape": "box", "size": (1.2, 0.1, 0.4), "cells": (12, 1, 2)}, "position": (0, -0.05, 0)}
+    block = {"body": {"shape": "box", "size": (0.1, 0.05, 0.1), "cells": (1, 1, 1)}, "position": (-0.45, 0.0255, 0)}
+    slab["pinned"], solver = {"box": [[-1, -1, -1], [1, 1, 1]]}, {"contact_gap": 5e-4}
+    sim = Simulation(Scene(creature=slab, props=[block | {"friction": 0}], solver=solver))
+    sim.reset(prop_velocities=[1, 0, 0])
+    run(sim, 0.8)
+    assert sim.prop_velocities[0, :, 0].mean() == pytest.approx(1, abs=0.03)

@@ -73,6 +73,12 @@ def test_every_kind_of_contact_at_once(on_vulkan):
     np.testing.assert_allclose(ours, theirs, atol=1e-3)  # about the contact gap
 
 
+def test_high_accuracy_moves_as_on_the_cpu(on_vulkan):
+    (ours, state), (theirs, _) = on_vulkan(jobs.quadratic), jobs.quadratic("cpu")
+    assert state["contact_force"].any() and state["midside_positions"].any()
+    np.testing.assert_allclose(ours, theirs, atol=2e-4)  # half of the contact gap
+
+
 def test_a_stiff_brick_comes_to_lie_on_the_ground(on_vulkan):
     heights, converged = on_vulkan(jobs.stiff_brick)
     np.testing.assert_allclose(heights, np.repeat([0, 0.01], 4), atol=1e-5)

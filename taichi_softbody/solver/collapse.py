@@ -6,18 +6,18 @@ import numpy as np
 
 from taichi_softbody.geometry.topology import tet_volumes
 from taichi_softbody.model import Model
+from taichi_softbody.model._wobble import load_over_shear_modulus
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.flesh import _SOLIDS
 
 AT_RISK = 0.1  # the pressure under a column as tall as the body is long, over its shear modulus
-EVERY = 5  # control steps
+LOOKS = 30.0  # in a second, at most
 
 
 def _at_risk(body: Model) -> bool:
-    stiffness = sum(tets.constants[:, 6].sum() for tets in body.energies if tets.law in _SOLIDS.values())  # 2 mu V
-    if body.scene.solver.accuracy == "high":  # nothing damps what an inverted tet's forces then add
-        return stiffness > 0
-    return 0 < AT_RISK * stiffness / 2 < np.linalg.norm(body.weights.sum(axis=0)) * body.body_length
+    if body.scene.solver.accuracy == "high":  # nothing damps what an inverted tet's forces add
+        return any(tets.law in _SOLIDS.values() for tets in body.energies)
+    return load_over_shear_modulus(body) > AT_RISK
 
 
 class CollapseWatch:
@@ -30,13 +30,14 @@ class CollapseWatch:
             (own.tets + first).reshape(len(body.tets), -1, 4) for body, own, first in bodies if _at_risk(body)
         ]
         self._num_envs, self._steps = num_envs, 0
+        self._every = max(int(given.creature.scene.solver.control_rate / LOOKS), 1)
 
     def advice(self, read: Callable[[str, np.ndarray], np.ndarray]) -> str | None:
         """Once, when a tet of such a body is inside out. `read` is the batch's."""
         self._steps += 1
-        if not self._tets or self._steps % EVERY:
+        if not self._tets or self._steps % self._every:
             return None
-        positions = read("x", np.array([self._steps // EVERY % self._num_envs])).reshape(-1, 3).astype(float)
+        positions = read("x", np.array([self._steps // self._every % self._num_envs])).reshape(-1, 3).astype(float)
         volumes = (tet_volumes(positions, tets.reshape(-1, 4)).reshape(len(tets), -1) for tets in self._tets)
         if not np.isfinite(positions).all() or all((parts.sum(axis=1) > 0).all() for parts in volumes):
             return None

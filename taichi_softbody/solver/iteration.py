@@ -34,7 +34,8 @@ TRUSTED_SIZE = 0.1  # of a step whose slopes mean anything
 ABOVE_FLOOR = 10.0  # a motion that is too small to limit
 MOST_NOISE = 30.0  # a matrix that fits badly magnifies rounding, so the floor rises with each slow iteration, to this
 FIRST_TOLERANCE = 0.3  # of the tolerance, for a first direction, which no line search has checked
-UNDAMPED = 0.03  # of the tolerance, in a second-order step, which has no loss to hide an error in
+# A second-order step has no loss to hide an error in. It gets this much of the tolerance, and at first of the floor.
+UNDAMPED, FIRST_FLOOR = 0.01, 0.05
 QUICK, MOST_SLOWNESS = 5, 3.0  # after so many iterations the tolerance tightens in proportion, up to this many times
 
 SLIP_TOLERANCE = 0.6  # of the tolerance, for the motion that the contacts' next change is expected to cause
@@ -117,7 +118,9 @@ def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conju
     """The error is 1 at the tolerance. It is relative to the step's acceleration, down to the floor."""
     size, change, floor = sqrt(size * body.per_vertex), sqrt(change * body.per_vertex), body.floor
     if env.plan.second_order:
-        change = change * where(body.extrapolation < 0, UNDAMPED, 1)
+        undamped = body.extrapolation < 0
+        change = change * where(undamped, UNDAMPED, 1)
+        floor = floor * where(undamped, minimum(env.iteration * env.iteration * FIRST_FLOOR, 1), 1)
     body.size, body.decrement, body.conjugacy, body.old_slope = size, decrement, conjugacy, old_slope
     noisy = floor * minimum(maximum(env.iteration - QUICK, 1), MOST_NOISE)
     allowed = env.tolerance * change * where(env.iteration > 1, 1, FIRST_TOLERANCE) + noisy

@@ -9,13 +9,15 @@ across an impact, the shift would throw it back faster than it came.
 from typing import Any
 
 from taichi_softbody.solver.expressions import minimum, where
+from taichi_softbody.solver.integrator import WARM_START
 from taichi_softbody.solver.passes import Body, Env, Pass, Vertex
 
+SHARE = -0.5  # of the last change in f
 HISTORY = 2  # the steps with no contact that the shift needs
 
 
 def _choose_share(body: Body, env: Env, unready: Any) -> None:
-    body.extrapolation = where(unready, 0, -0.5)
+    body.extrapolation = where(unready, 0, SHARE)
 
 
 def _shift(vertex: Vertex, body: Body, env: Env) -> None:
@@ -25,7 +27,9 @@ def _shift(vertex: Vertex, body: Body, env: Env) -> None:
     vertex.kick = kick = (acceleration - vertex.earlier_acceleration) * share
     vertex.earlier_acceleration, vertex.free_steps = acceleration, minimum(vertex.free_steps + 1, HISTORY)
     vertex.v = vertex.v + (drift + kick) * (1 / env.h)
-    vertex.moved = moved = vertex.moved + (drift + kick) * (env.stiff < 1)  # a stiff body undoes most of it at once
+    # The guess gets the shift and the rest of the last acceleration, unless the body is stiff and would undo them.
+    rest = acceleration * share * ((1 - WARM_START) / SHARE)
+    vertex.moved = moved = vertex.moved + (drift + kick + rest) * (env.stiff < 1)
     vertex.x = vertex.start + moved
 
 
