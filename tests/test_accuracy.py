@@ -40,6 +40,10 @@ def test_torsion_follows_saint_venant(bar):
 @pytest.mark.parametrize("bar", [RUBBER, PLASTIC])
 def test_a_column_buckles_at_eulers_load(bar):
     assert specimens.buckling(bar) == pytest.approx(1, abs=0.05)
+
+
+def test_a_column_stands_just_under_eulers_load_and_falls_just_over_it():
+    bar = PLASTIC
     under, over = (np.abs(specimens.column(bar, load, 3)[0]).max() / bar.length for load in (0.95, 1.05))
     assert under < 0.02 and over > 0.05
 

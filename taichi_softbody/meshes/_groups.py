@@ -39,10 +39,10 @@ class GroupList:
 @contextmanager
 def reading_groups(raw: RawMesh, *faults: type[Exception]) -> Iterator[GroupList]:
     """Most scenes need no group. So if they cannot be read, the mesh loads without any, and a note says why."""
-    found = GroupList()
+    found, unreadable = GroupList(), (MeshError, *faults)
     try:
         yield found
-    except (MeshError, *faults) as error:
+    except unreadable as error:
         raw._notes.append(f"left out its groups ({error})")
     else:
         raw._groups = found.groups

@@ -1,7 +1,7 @@
 """Telling when a jelly with no damping may not obey the friction angle.
 
-Friction can feed a soft body's vibration, which lifts each of its feet in turn and walks it down a slope that would hold
-it at rest. That is the motion of the material as given, at any tolerance. But a real jelly has damping, and stays put.
+Friction can feed a soft body's vibration, which lifts each of its feet in turn and walks it down a slope that would
+hold it at rest. That is the motion of the material as given, at any tolerance. But a real jelly has damping.
 """
 
 from collections.abc import Sequence
@@ -31,8 +31,8 @@ def wobble_advice(bodies: Sequence[Model]) -> str | None:
         ):
             time = 0.1 * body.body_length * np.sqrt(material.density / material.stiffness)  # some 5% of critical
             return (
-                f"{f'prop {index - 1}' if index else 'the creature'} is very soft and has no damping, so on a slope its "
-                f"wobble may walk it downhill against friction: give it `material.damping`, such as {time:.1g}"
+                f"{f'prop {index - 1}' if index else 'the creature'} is very soft and has no damping, so on a slope "
+                f"its wobble may walk it downhill against friction: give it `material.damping`, such as {time:.1g}"
             )
     return None
 

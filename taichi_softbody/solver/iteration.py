@@ -22,6 +22,7 @@ MOST_SHORTFALL = 10.0  # how much a step that fell short may raise the estimate 
 # basin, and is cut. Over one shorter than LINEAR, the residual is so nearly linear that the secant serves at any share
 # within LINEAR_RANGE. That keeps the directions conjugate where the warped matrix fits badly, as in a bent rubber rod.
 RIDGE, LINEAR, LINEAR_RANGE = 0.03, 0.02, 300.0
+ONLY_STEP = 0.5  # of the direction, with one iteration in all: no line search would catch an overshoot
 REGROWTH = 1.5  # of the step's length, after a cut
 TRUST_RADIUS = 2.0  # times the last step
 MOST_ROTATION = 0.7  # radians in one step
@@ -30,12 +31,12 @@ LEAST_DESCENT = 0.2  # of the plain direction's slope: a conjugate direction wit
 TRUSTED = 0.01  # under this, a step's slopes mean nothing
 ABOVE_NOISE = 30.0  # an error's energy that is never worth an iteration
 # And these are times the error's floor.
-TRUSTED_SIZE = 0.1  # of a step whose slopes mean anything
 ABOVE_FLOOR = 10.0  # a motion that is too small to limit
 MOST_NOISE = 30.0  # a matrix that fits badly magnifies rounding, so the floor rises with each slow iteration, to this
 FIRST_TOLERANCE = 0.3  # of the tolerance, for a first direction, which no line search has checked
 # A second-order step has no loss to hide an error in. It gets this much of the tolerance, and at first of the floor.
 UNDAMPED, FIRST_FLOOR = 0.01, 0.05
+PATIENCE, SLOW_UNDAMPED = 10, 0.2  # after so many iterations, that share of the tolerance rises to this
 QUICK, MOST_SLOWNESS = 5, 3.0  # after so many iterations the tolerance tightens in proportion, up to this many times
 
 SLIP_TOLERANCE = 0.6  # of the tolerance, for the motion that the contacts' next change is expected to cause
@@ -45,7 +46,7 @@ MASS_SCALES = 0.1, 1e4  # the least and most of its `contact_inertia` that a con
 
 def _search_line(body: Body, env: Env, end_slope: Any) -> Terms:
     slope, size = body.slope, body.step_size
-    body.trusted = trusted = (slope > TRUSTED * body.noise) * (size > TRUSTED_SIZE * body.floor)
+    body.trusted = trusted = (slope > TRUSTED * body.noise) * (size > body.floor)
     body.curvature = curvature = slope - end_slope - body.arc_slope
     linear = size < LINEAR * body.spacing
     most = where(linear, LINEAR_RANGE, MOST_SHORTFALL)
@@ -118,9 +119,9 @@ def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conju
     """The error is 1 at the tolerance. It is relative to the step's acceleration, down to the floor."""
     size, change, floor = sqrt(size * body.per_vertex), sqrt(change * body.per_vertex), body.floor
     if env.plan.second_order:
-        undamped = body.extrapolation < 0
-        change = change * where(undamped, UNDAMPED, 1)
-        floor = floor * where(undamped, minimum(env.iteration * env.iteration * FIRST_FLOOR, 1), 1)
+        undamped, squared = body.extrapolation < 0, env.iteration * env.iteration
+        change = change * where(undamped, minimum(maximum(squared * PATIENCE**-2, 1) * UNDAMPED, SLOW_UNDAMPED), 1)
+        floor = floor * where(undamped, minimum(squared * FIRST_FLOOR, 1), 1)
     body.size, body.decrement, body.conjugacy, body.old_slope = size, decrement, conjugacy, old_slope
     noisy = floor * minimum(maximum(env.iteration - QUICK, 1), MOST_NOISE)
     allowed = env.tolerance * change * where(env.iteration > 1, 1, FIRST_TOLERANCE) + noisy
@@ -196,7 +197,7 @@ def _choose_step(body: Body, env: Env) -> None:
     length = minimum(boost, radius / (size + beta * last + UNDERFLOW))
     rotation = body.direction_rotation + body.step_rotation * beta
     length = minimum(length, MOST_ROTATION / sqrt(rotation @ rotation + UNDERFLOW))
-    length = where(finishing * env.met, boost, length)
+    length = where(finishing * env.met, boost, length) * where(env.most_iterations < 2, ONLY_STEP, 1)
 
     body.of_direction = where(solving, length, 0)
     body.of_step = of_step = where(solving, length * beta, where(env.rejected, cut, 0))
