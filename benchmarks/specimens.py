@@ -206,7 +206,9 @@ def stretched(bar: Bar, stretch: float) -> tuple[float, float]:
     )
     sim = Simulation(bar.scene((0, 0, 0), _steps_in_a_period(frequency, 30), material, pinned=pins))
     sim.reset(
-        positions=sim.model.vertices * [stretch, across, across] * np.where(sim.model.free[:, None], [1, 0.95, 1.02], 1)
+        positions=sim.model.vertices
+        * [stretch, across, across]
+        * np.where(sim.model.free[:, None], [1, 0.97, 1 / 0.97], 1)
     )
     track(sim, 120)
     system, x = sim._nodes.system, sim._read("x")[0].astype(float)

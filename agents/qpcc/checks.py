@@ -25,6 +25,8 @@ def check_modelled(model: Model) -> None:
         raise scene_error(scene, ("creature", "muscles"), message)
     if scene.creature.energies:
         raise scene_error(scene, ("creature", "energies"), "qpcc's own model would leave these out: remove them")
+    if scene.creature.material.law != "corotational":
+        raise scene_error(scene, ("creature", "material", "law"), "qpcc's own model is corotational: remove this")
     laws = {energy.law for energy in model.energies}
     if not laws <= _MODELLED or elasticity.solid not in laws or not model.free.all():
         raise scene_error(scene, ("creature",), "qpcc models a free elastic solid: remove any shell, springs or pins")

@@ -224,8 +224,8 @@ _OPTIONAL_COUNTS = ("iterations", "inner_iterations")
 
 
 class Solver(Section):
-    accuracy: Literal["fast", "high"] = "fast"  # linear tets and implicit Euler, or quadratic tets and second order
     method: SolverMethod = "cholesky"
+    accuracy: Literal["fast", "high"] = "fast"  # linear tets and implicit Euler, or quadratic tets and second order
     control_rate: Size = 30.0  # control steps per second
     substeps: Repeats = 8  # time steps per control step
     tolerance: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.3  # on a step's last correction, over its acceleration

@@ -23,7 +23,7 @@ def set_implicit_drag(vertex: Vertex, body: Body, env: Env) -> None:
     explicit = vertex.water
     needed = explicit[3] * 2 / env.h
     if env.plan.lift:
-        needed = needed + sqrt(explicit[:3] @ explicit[:3]) * body.flutter
+        needed = maximum(needed, sqrt(explicit[:3] @ explicit[:3]) * body.flutter)
     # A second-order step doubles a force that alternates.
     vertex.implicit_drag = maximum(needed * (1 + env.plan.second_order) - vertex.inertia, 0)
 

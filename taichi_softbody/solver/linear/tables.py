@@ -29,7 +29,7 @@ RIGIDITY = (30.0, 200.0), (0.0, 1.5)  # how much further collision detection loo
 MOST_SLIP = (30.0, 300.0), (0.4, 0.1)  # how far any one contact may end from its law, in contact gaps
 CONTACT_INERTIAS = 0.1, 10.0  # over a vertex's own
 SPIN_FRICTION = 4.0  # under the lift law: see water.py
-FLUTTER = 2.5  # and how much its force may change, over itself, in a turn of one radian
+FLUTTER = 3.0  # and how much its force may change, over itself, in a turn of one radian
 ROUNDED = (
     (0.28, 0.36),
     (1.0, 0.0),
