@@ -12,7 +12,7 @@ from taichi_softbody.model.build import Model, facing
 from taichi_softbody.model.flesh import _SOLIDS
 from taichi_softbody.scene.schema import Scene
 
-JELLY = 0.05  # the pressure under a column as tall as the body is long, over its shear modulus
+JELLY = 0.012  # the pressure under a column as tall as the body, over its shear modulus
 LEVEL = 0.02  # the sine of the steepest slope that counts as none
 UNDAMPED = 0.999  # of `solver.damping`
 
@@ -23,11 +23,11 @@ def wobble_advice(bodies: Sequence[Model]) -> str | None:
     if scene.medium.water or scene.solver.damping < UNDAMPED or not _has_slope(scene):
         return None
     for index, body in enumerate(bodies):
-        material = body.scene.creature.material
+        material, height = body.scene.creature.material, np.ptp(body.vertices[:, 1]) / body.body_length
         if (
             body.free.all()
             and not (material.damping or material.mass_damping)
-            and load_over_shear_modulus(body) > JELLY
+            and load_over_shear_modulus(body) * height > JELLY
         ):
             time = 0.1 * body.body_length * np.sqrt(material.density / material.stiffness)  # some 5% of critical
             return (
