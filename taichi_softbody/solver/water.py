@@ -56,7 +56,7 @@ def _work(vertex: Vertex, body: Body, env: Env) -> Terms:
     stride = moved - vertex.drift if env.plan.second_order else moved
     change, through = moved - vertex.v * env.h, (stride - current(env) * env.h) * vertex.free
     water = force(vertex, change)
-    gain = water @ through - (0 if env.plan.second_order else inertia / 2 * (change @ change))
+    gain = water @ through - (0 if env.plan.second_order or env.plan.lift else inertia / 2 * (change @ change))
     if env.plan.lift:  # implicit Euler gains energy in turning a body that is squeezed
         rotation, arm = body.first_rotation, vertex.start + moved - body.first_centre
         gain = gain + (water - change * inertia) @ cross(rotation, cross(rotation, arm)) / 2
@@ -69,5 +69,5 @@ def _set_braking(body: Body, env: Env, gain: Any, kinetic: Any) -> None:
 
 # In the water's frame, a step gains at most the water's work less the m |dv|^2 / 2 that implicit Euler loses. A force
 # from the start of the step can make that positive, as lift does. The body is then slowed by just so much.
-# A second-order step has no such loss to set against it.
+# A second-order step has no such loss to set against it. Nor can lift count on it: a body that flutters is not convex.
 LIMIT_WORK = Pass(_work, 2, _set_braking)
