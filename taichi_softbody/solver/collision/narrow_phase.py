@@ -16,9 +16,9 @@ vec4: TypeAlias = ti.math.vec4
 ivec4: TypeAlias = ti.math.ivec4
 
 SLACK = 0.3  # the sine of the angle by which an edge's normal may lean over one of its faces
-# So that no vertex slips between two faces, each reaches this far past its edges: in barycentric weight, and in gaps.
+# So that no vertex slips between two faces, each reaches past its edges, by at most this barycentric weight and gaps.
 # Any further, and the side of a sliding body would catch on the vertices that it passes over.
-OVERHANG, OVERHANG_IN_GAPS = 0.02, 0.3
+OVERHANG, OVERHANG_IN_GAPS = 0.1, 0.45
 PARALLEL = 0.05  # the sine of the least angle between two edges; below it, their ends' contacts serve
 SOLID = 9  # the column of a face that says whether it has an inside
 
