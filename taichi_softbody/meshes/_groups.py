@@ -39,7 +39,8 @@ class GroupList:
 @contextmanager
 def reading_groups(raw: RawMesh, *faults: type[Exception]) -> Iterator[GroupList]:
     """Most scenes need no group. So if they cannot be read, the mesh loads without any, and a note says why."""
-    found, unreadable = GroupList(), (MeshError, *faults)
+    found = GroupList()
+    unreadable: tuple[type[Exception], ...] = (MeshError, *faults)
     try:
         yield found
     except unreadable as error:
