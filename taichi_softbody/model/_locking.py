@@ -10,7 +10,7 @@ import numpy as np
 
 from taichi_softbody.geometry.topology import boundary_faces, tet_volumes, triangle_areas
 from taichi_softbody.model.build import Model
-from taichi_softbody.model.flesh import _SOLIDS
+from taichi_softbody.model.flesh import _solid_sets
 from taichi_softbody.model.materials import element_materials
 from taichi_softbody.physics._quadratic import EDGES
 
@@ -34,7 +34,7 @@ def locking_advice(bodies: Sequence[Model]) -> str | None:
 
 
 def _cause(model: Model) -> str | None:
-    if not any(elements.law in _SOLIDS.values() for elements in model.energies):
+    if not _solid_sets(model.energies):
         return None
     vertices, tets = model.body.vertices, model.tets
     volumes, (k_p, k_v) = tet_volumes(vertices, tets), element_materials(model.scene, model.body)[1][: len(tets)].T

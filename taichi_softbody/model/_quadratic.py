@@ -12,6 +12,7 @@ from scipy import sparse
 from taichi_softbody.geometry.topology import boundary_faces, orient_tets, tet_volumes
 from taichi_softbody.model.build import Model
 from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.model.flesh import _solid_sets
 from taichi_softbody.model.ground import _ground_sets
 from taichi_softbody.model.materials import element_materials
 from taichi_softbody.model.water import _wetted_set
@@ -34,8 +35,7 @@ class Edges:
 
     def __init__(self, model: Model) -> None:
         self._count = len(model.vertices)
-        has_flesh = any(elements.law in _STRESSES for elements in model.energies)  # or springs alone hold it
-        self._keys = np.unique(self._keys_of(model.tets if has_flesh else model.tets[:0]))
+        self._keys = np.unique(self._keys_of(model.tets if _solid_sets(model.energies) else model.tets[:0]))
         self.ends = np.column_stack(np.divmod(self._keys, self._count))
 
     def _keys_of(self, tets: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from taichi_softbody.model.build import Model, facing
-from taichi_softbody.model.flesh import _SOLIDS
+from taichi_softbody.model.flesh import _solid_sets
 from taichi_softbody.scene.schema import Scene
 
 JELLY = 0.012  # the pressure under a column as tall as the body, over its shear modulus
@@ -48,5 +48,5 @@ def _has_slope(scene: Scene) -> bool:
 
 def load_over_shear_modulus(body: Model) -> float:
     """The load is the pressure under a column as tall as the body is long. It is 0 for a body with no elastic tets."""
-    stiffness = sum(tets.constants[:, 6].sum() for tets in body.energies if tets.law in _SOLIDS.values())  # 2 mu V
+    stiffness = sum(tets.constants[:, 6].sum() for tets in _solid_sets(body.energies))  # 2 mu V
     return float(2 * np.linalg.norm(body.weights.sum(axis=0)) * body.body_length / stiffness) if stiffness else 0.0

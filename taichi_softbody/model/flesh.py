@@ -1,5 +1,6 @@
 """The element sets of a body's own material, and of the cords' fibres in it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,11 @@ from taichi_softbody.scene.problems import scene_error
 
 _SOLIDS = {"corotational": solid, "neo_hookean": neo_hookean_solid}
 _NO_TETS = "neo_hookean is a law of tets, and this body is only a shell: remove it, or fill the body"
+
+
+def _solid_sets(energies: Iterable[ElementSet]) -> list[ElementSet]:
+    """Those of elastic tets. A shell has none, and nor has a body that springs alone hold."""
+    return [elements for elements in energies if elements.law in _SOLIDS.values()]
 
 
 def flesh_sets(anatomy: Anatomy) -> list[ElementSet]:

@@ -8,7 +8,7 @@ from taichi_softbody.geometry.topology import tet_volumes
 from taichi_softbody.model import Model
 from taichi_softbody.model._wobble import load_over_shear_modulus
 from taichi_softbody.model.assembly import Assembly
-from taichi_softbody.model.flesh import _SOLIDS
+from taichi_softbody.model.flesh import _solid_sets
 
 AT_RISK = 0.1  # the pressure under a column as tall as the body is long, over its shear modulus
 LOOKS = 30.0  # in a second, at most
@@ -16,7 +16,7 @@ LOOKS = 30.0  # in a second, at most
 
 def _at_risk(body: Model) -> bool:
     if body.scene.solver.accuracy == "high":  # nothing damps what an inverted tet's forces add
-        return any(tets.law in _SOLIDS.values() for tets in body.energies)
+        return bool(_solid_sets(body.energies))
     return load_over_shear_modulus(body) > AT_RISK
 
 
