@@ -1,6 +1,5 @@
 """Scoring a controller over seeded episodes. NumPy only."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +7,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from threadpoolctl import threadpool_limits
 
-from taichi_softbody.agents.step_info import step_values
+from taichi_softbody.agents._step_info import step_values
+from taichi_softbody.agents.controllers._protocol import Controller
 from taichi_softbody.errors import InputError
-
-Controller = Callable[[np.ndarray], np.ndarray]  # a batch of observations to a batch of actions
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Entry k of each array is the episode with seed `seed + k`."""
+    """The results of `evaluate`. Entry k of each array is the episode with seed `seed + k`."""
 
     seed: int
     returns: np.ndarray
@@ -26,7 +24,11 @@ class Scores:
     diverged: np.ndarray
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """Sum up the episodes.
+
+        Returns:
+            Plain values, ready for JSON.
+        """
         return {
             "episodes": len(self.returns),
             "seed": self.seed,
@@ -39,7 +41,20 @@ class Scores:
 
 
 def evaluate(envs: VectorEnv, controller: Controller | None, episodes: int = 100, seed: int = 0) -> Scores:
-    """Play episode k from seed `seed + k`, whatever the size of the batch. With no controller, actions are zero."""
+    """Score a controller over seeded episodes.
+
+    Args:
+        envs: A batch of any size, which does not change the result.
+        controller: As from `load_controller`. With None, actions are zero.
+        episodes: How many.
+        seed: Episode k has this seed plus k.
+
+    Returns:
+        Each episode's return, length, speed and success.
+
+    Raises:
+        InputError: `episodes` or `seed` is out of range.
+    """
     if episodes < 1 or seed < 0:
         raise InputError(f"evaluation needs 1 or more episodes and a seed of 0 or more, not {episodes} and {seed}.")
     with threadpool_limits(1, user_api="blas"):  # idle BLAS threads spin and would slow the simulator

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taichi_softbody.agents.controllers import Controller, Driver, load_controller, scene_controller
-from taichi_softbody.envs.batch import EpisodeBatch
-from taichi_softbody.envs.kinds import make_episodes
+from taichi_softbody.agents.controllers._load import check_task, read_controller, scene_controller
+from taichi_softbody.agents.controllers._protocol import Controller, StoredController
+from taichi_softbody.envs._episodes import EpisodeLoop
+from taichi_softbody.envs._task_loading import TaskLike, load_task, task_name
 from taichi_softbody.errors import InputError, RunError
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.scene import Scene
@@ -25,9 +26,10 @@ def poke_velocities(positions: np.ndarray, vertex: int, velocity: np.ndarray, bo
     return np.outer(np.exp(-((distances / (POKE_RADIUS * body_length)) ** 2)), velocity)
 
 
-def _named_drivers(scene: Scene, controller: Controller, episodes: EpisodeBatch) -> list[tuple[str, Driver]]:
-    others = [(name, load_controller(path)) for name, path in scene.controller.alternatives.items()]
-    named = [(episodes.settings.kind, controller), *others]
+def _named_drivers(scene: Scene, controller: StoredController, episodes: EpisodeLoop) -> list[tuple[str, Controller]]:
+    others = [(name, read_controller(path)) for name, path in scene.controller.alternatives.items()]
+    others = [] if episodes.task_name else others  # they are for the scene's own task
+    named = [(scene.task.kind if scene.task else "", controller), *others]
     return [(f"{name} policy" if others else "policy", each.driver(episodes)) for name, each in named]
 
 
@@ -44,18 +46,21 @@ class Player:
         seed: int = 0,
         arch: str = "cpu",
         solver: str | None = None,
+        task: TaskLike | None = None,
     ) -> None:
-        controlled = use_policy and (policy or scene.controller.policy)
-        if scene.task is None and use_policy and scene.controller.qpcc:
-            raise scene_error(scene, ("controller", "qpcc"), "goals need a task: add `task: {kind: letter}`")
-        if scene.task is None and (controlled or target is not None):
-            raise scene_error(scene, (), "a policy or a target needs a task: add one, such as `task: {kind: swim}`")
+        task = None if task is None else load_task(task)
         scene, controller = scene_controller(scene, policy) if use_policy else (scene, None)
+        check_task(controller, None if task is None else task_name(task))
+        has_task = task is not None or scene.task is not None
+        if not has_task and controller and scene.controller.qpcc:
+            raise scene_error(scene, ("controller", "qpcc"), "goals need a task: add `task: {kind: letter}`")
+        if not has_task and (controller or target is not None):
+            raise scene_error(scene, (), "a policy or a target needs a task: add one, such as `task: {kind: swim}`")
         self._sim, self._seed = Simulation(scene, arch=arch, solver=solver), seed
         self.model, self.dt = self._sim.model, self._sim.dt
-        self._episodes = make_episodes(self._sim) if scene.task else None
+        self._episodes = EpisodeLoop.of(self._sim, task) if has_task else None
         self._nerves = self._episodes.nerves if self._episodes else self._sim.make_nerves()
-        self._drivers: deque[tuple[str, Driver]] = deque()  # the first is in charge
+        self._drivers: deque[tuple[str, Controller]] = deque()  # the first is in charge
         if self._episodes and controller:
             self._drivers.extend(_named_drivers(scene, controller, self._episodes))
         if target is not None and self.target is None:
@@ -78,6 +83,11 @@ class Player:
         return self._sim.prop_positions[0]
 
     @property
+    def markers(self) -> np.ndarray | None:
+        points = self._episodes.markers if self._episodes else None
+        return None if points is None else points[0]
+
+    @property
     def vertex_activation(self) -> np.ndarray:
         return self.model.vertex_activation(self._nerves.activation[0])
 
@@ -89,13 +99,13 @@ class Player:
     @property
     def target(self) -> np.ndarray | None:
         """The velocity asked for. Set it to steer, or to None to hand it back to the task."""
-        targets = self._episodes.targets if self._episodes else None
+        targets = self._episodes.velocity_arrows[0] if self._episodes else None
         return None if targets is None else targets[0]
 
     @target.setter
     def target(self, velocity: ArrayLike | None) -> None:
         if self._episodes:
-            self._episodes.ordered[0] = np.nan if velocity is None else velocity
+            self._episodes.context.command[0] = np.nan if velocity is None else velocity
 
     @property
     def finished(self) -> bool:
@@ -146,7 +156,7 @@ class Player:
             poke_velocities(self._sim.positions[0], vertex, np.asarray(velocity)[:dim], self.model.body_length)
         )
 
-    def _step_episode(self, episodes: EpisodeBatch) -> bool:
+    def _step_episode(self, episodes: EpisodeLoop) -> bool:
         actions = self._drivers[0][1](episodes.observe()) if self._drivers else np.zeros((1, self._nerves.num_actions))
         _, terminated, truncated, info = episodes.step(actions)
         if (terminated[0] or truncated[0]) and not self._result:

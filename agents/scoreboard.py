@@ -5,10 +5,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from taichi_softbody.agents.controllers import scene_controller
+from taichi_softbody.agents.controllers._load import check_task, scene_controller
+from taichi_softbody.agents.controllers._qpcc.driver import QpccDriver
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.qpcc.driver import QpccDriver
 from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.envs._task_loading import TaskLike, load_task, task_name
 from taichi_softbody.scene import Scene, load_scene, shipped_scenes
 from taichi_softbody.scene.problems import scene_name
 
@@ -28,15 +29,21 @@ def scene_report(
     policy: Path | None = None,
     use_policy: bool = True,
     largest_batch: int = EPISODES,
+    task: TaskLike | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Plain values, ready for JSON. `policy` replaces the scene's controller, and `options` are Simulation's."""
     path = (policy or scene.controller.policy) if use_policy else None
     scene, controller = scene_controller(scene, path) if use_policy else (scene, None)
+    if task is not None:
+        options["task"] = task = load_task(task)
+    check_task(controller, None if task is None else task_name(task))
     with closing(SoftBodyVectorEnv(scene, min(episodes, largest_batch), **options)) as envs:
         driver = controller.driver(envs.episodes) if controller else None
         scores = evaluate(envs, driver, episodes, seed)
     report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
+    if task is not None:
+        report["task"] = task_name(task)
     if isinstance(driver, QpccDriver):
         report["qpcc"] = {"contacts": driver.settings.contacts, "frames": driver.frames, "held": driver.held}
     return report

@@ -8,7 +8,7 @@ import numpy as np
 import reference_octopus
 
 from taichi_softbody import NervousSystem, Scene, Simulation, load_scene
-from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.extras import install_command
 
@@ -93,7 +93,7 @@ def played(scene: Scene, seconds: float) -> Contender:
     Where there are obstacles, each is drawn from the steps at which that octopus presses on one.
     """
     envs, policy = SoftBodyVectorEnv(scene, BATCH, threads=1), load_policy(scene.controller.policy)
-    sim, observations, rng = envs.episodes.sim, envs.reset(seed=0)[0], np.random.default_rng(0)
+    sim, observations, rng = envs.sim, envs.reset(seed=0)[0], np.random.default_rng(0)
     moments, activations = [sim.get_state()[env] for env in range(BATCH)], []
     starts, seen = np.zeros((2, BATCH), int)
     for step in range(round(seconds / sim.dt)):

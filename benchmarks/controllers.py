@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from taichi_softbody import load_scene
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.evaluation import Scores, evaluate
-from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.vectors import unit
 
@@ -51,15 +51,15 @@ def trial(name: str, episodes: int, policy_file: Path | None = None) -> Result:
     scene = scene.model_copy(update={"task": scene.task.model_copy(update=changes)})
     policy = load_policy(policy_file or scene.controller.policy)
     envs = SoftBodyVectorEnv(scene, episodes, iterations=iterations)
-    sim, history = envs.episodes.sim, []
+    sim, history = envs.sim, []
     touched, crossings = np.zeros(episodes, bool), np.zeros(episodes, int)
 
     centres, targets = [], np.zeros((episodes, 3))
 
     def note() -> np.ndarray:
         playing = envs.episodes.steps == len(history)  # the rest have ended and started again
-        centres.append(np.where(playing[:, None], envs.episodes.motion.centre, centres[-1] if centres else 0))
-        targets[playing] = envs.episodes.targets[playing]
+        centres.append(np.where(playing[:, None], envs.task.motion.centre, centres[-1] if centres else 0))
+        targets[playing] = envs.episodes.velocity_arrows[0][playing]
         return playing
 
     def watching(observations: np.ndarray) -> np.ndarray:

@@ -18,9 +18,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from taichi_softbody import load_scene
-from taichi_softbody.agents.genetic import PERCENTILES, GeneticSettings
-from taichi_softbody.agents.policy import Policy, load_policy
-from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY
+from taichi_softbody.agents.controllers._policy import Policy, load_policy
+from taichi_softbody.agents.learners._search.genetic import PERCENTILES, GeneticSettings
+from taichi_softbody.agents.runs._directory import CHECKPOINT, POLICY
 from taichi_softbody.command import positive_int
 from taichi_softbody.envs import SoftBodyVectorEnv
 
@@ -53,7 +53,7 @@ def distance(scene: str, policy: Policy) -> float:
     observations = envs.reset(seed=0)[0]
     for _ in range(envs.episodes.limit):
         observations = envs.step(policy(observations))[0]
-    return float(envs.episodes.travelled.mean())
+    return float(envs.task.travelled.mean())
 
 
 def plot(out: Path, distances: dict[str, list[float]]) -> None:

@@ -15,13 +15,13 @@ from gymnasium.vector import AutoresetMode
 from matplotlib.figure import Figure
 
 from taichi_softbody import Scene, load_scene
+from taichi_softbody.agents.controllers._policy import Policy
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.policy import Policy
-from taichi_softbody.agents.run_directory import Budget
-from taichi_softbody.agents.training import Request, train
+from taichi_softbody.agents.runs._record import Budget, Request
+from taichi_softbody.agents.training import train
 from taichi_softbody.command import exit_status, positive_int, seed_int
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.scene.schema import ExcitationModel
+from taichi_softbody.scene.schema._scene import ExcitationModel
 
 ANIMALS = ("lamprey", "starfish", "octopus")
 MODELS = get_args(ExcitationModel)
@@ -52,7 +52,7 @@ def score(scene: Scene, policy: Policy, episodes: int, threads: int | None) -> t
     state, velocities, jerks, differences = envs.episodes, [], [], []
 
     def watching(observations: np.ndarray) -> np.ndarray:
-        velocities[:] = *velocities[-2:], state.motion.velocities
+        velocities[:] = *velocities[-2:], state.task.motion.velocities
         if (under_way := state.steps >= 2).any():  # so that no difference spans a reset
             jerks.extend((np.diff(velocities, 2, axis=0)[0, under_way] ** 2).sum(axis=-1).mean(axis=1))
             differences.extend((np.diff(state.nerves.signal[under_way]) ** 2).mean(axis=(1, 2)))
@@ -71,7 +71,7 @@ def compare(animal: str, model: str, out: Path, *, steps: int, episodes: int, se
         SoftBodyVectorEnv, scene, autoreset_mode=AutoresetMode.SAME_STEP, training=True, threads=threads
     )
     warm_up = make_envs(64)  # so that no run is charged for compiling
-    warm_up.episodes.sim.step()
+    warm_up.sim.step()
     request = Request(
         scene=f"{animal}_swim", scene_data=scene.model_dump(mode="json"), budget=Budget(steps=steps), seed=seed
     )

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from taichi_softbody import load_scene
-from taichi_softbody.agents.gaits.functions import Gait
-from taichi_softbody.agents.gaits.lessons import Lesson, curriculum
-from taichi_softbody.agents.gaits.methods import OPTIMISERS
-from taichi_softbody.agents.gaits.modes import abstracted
-from taichi_softbody.agents.gaits.settings import GaitSettings
-from taichi_softbody.agents.gaits.trials import COST, GOAL, Trials
+from taichi_softbody.agents.controllers._gaits.functions import Gait
+from taichi_softbody.agents.controllers._gaits.modes import abstracted
+from taichi_softbody.agents.learners._gaits.objectives import GaitObjective, curriculum
+from taichi_softbody.agents.learners._gaits.settings import GaitSettings
+from taichi_softbody.agents.learners._gaits.trials import COST, GOAL, Trials
+from taichi_softbody.agents.learners._search.methods import OPTIMISERS
 from taichi_softbody.model import build_model
 
 # Section 4.1: three opposed pairs of 15 parameters, which span the trial, and the goal term alone.
@@ -37,7 +37,7 @@ class Study:
         self.times = self.trials.times(self.lessons[0])
 
     def learn(
-        self, method: str, seeds: int, budget: int, lesson: Lesson | None = None, start: np.ndarray | None = None
+        self, method: str, seeds: int, budget: int, lesson: GaitObjective | None = None, start: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """One run for each seed, all in one batch. Gives their best parameters, and their lowest cost by trial."""
         lesson, rngs = lesson or self.lessons[0], [np.random.default_rng(seed) for seed in range(seeds)]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from taichi_softbody import Scene, load_scene
-from taichi_softbody.agents.controllers import load_controller
-from taichi_softbody.agents.gaits.files import OpenLoop
-from taichi_softbody.agents.gaits.modes import abstracted
+from taichi_softbody.agents.controllers._gaits.files import OpenLoop
+from taichi_softbody.agents.controllers._gaits.modes import abstracted
+from taichi_softbody.agents.controllers._load import read_controller
 from taichi_softbody.envs import SoftBodyVectorEnv
 
 TRAVELLERS = ("snake_crawl", "shark_swim", "ray_swim")
@@ -29,14 +29,15 @@ def play(
     scene: Scene, count: int = 4, modes: int | None = None, watch: Callable[[Any], None] | None = None
 ) -> tuple[Any, np.ndarray, np.ndarray]:
     """Seeds 0 to count - 1, with the scene's controller or its abstraction. Gives episodes, returns and successes."""
-    envs = SoftBodyVectorEnv(scene, count, autoreset_mode="Disabled", threads=1)
-    episodes, observations, controller = envs.episodes, envs.reset(seed=0)[0], load_controller(scene.controller.policy)
+    envs = SoftBodyVectorEnv(scene, count, threads=1)
+    envs.reset(seed=0)
+    episodes, controller = envs.episodes, read_controller(scene.controller.policy)
     driver = (
         OpenLoop(episodes, abstracted(controller.gait, modes).levels, str) if modes else controller.driver(episodes)
     )
     returns, (successes, ended) = np.zeros(count), np.zeros((2, count), bool)
     while not ended.all():
-        observations, reward, terminated, truncated, info = envs.step(driver(observations))
+        reward, terminated, truncated, info = episodes.step(driver(episodes.observe()))
         returns, successes = returns + reward * ~ended, np.where(ended, successes, info["is_success"])
         ended |= terminated | truncated
         if watch:
@@ -59,7 +60,7 @@ def stunt(scene: Scene, count: int) -> tuple[Any, np.ndarray, np.ndarray]:
     """
     history = []
     episodes, _, successes = play(
-        scene, count, watch=lambda e: history.append((e.pose.centre * e.length, e.flying.copy()))
+        scene, count, watch=lambda e: history.append((e.task.pose.centre * e.task.length, e.task.flying.copy()))
     )
     (centres, flying), fits = map(np.array, zip(*history, strict=True)), []
     for env in range(count):
@@ -96,7 +97,7 @@ def main() -> None:
                 continue
             episodes, successes, fits = stunt(variant, args.episodes)
             print(f"  {label}: {successes.sum()} of {args.episodes}")
-            sizes = {"clearance (body lengths)": episodes.cleared, "revolutions": episodes.revolutions}
+            sizes = {"clearance (body lengths)": episodes.task.cleared, "revolutions": episodes.task.revolutions}
             columns = "acceleration x", "acceleration y", "acceleration z", "miss (m)", "flight (s)"
             for title, values in (sizes | dict(zip(columns, fits.T, strict=True)) if len(fits) else sizes).items():
                 print(f"    {title}: {np.median(values):.4g} ({values.min():.4g} to {values.max():.4g})")

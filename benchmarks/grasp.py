@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_softbody import load_scene
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.evaluation import Controller, Scores, evaluate
-from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.crossing import crossing_pairs
 
@@ -31,12 +31,12 @@ def controller(name: str, envs: SoftBodyVectorEnv, policy_file: Path | None) -> 
     if name in ("zero", "clench"):
         actions = np.zeros(envs.episodes.nerves.shifts.shape)
         if name == "clench":
-            actions[..., 0] = [CLENCH.get(cord.group, 0) for cord in envs.episodes.sim.model.cords]
+            actions[..., 0] = [CLENCH.get(cord.group, 0) for cord in envs.sim.model.cords]
         return lambda _: actions.reshape(envs.num_envs, -1)
     if name == "swimmer":  # it sees what it was trained on, which is all but the ball
         swimmer = load_policy(load_scene("octopus_swim").controller.policy)
         return lambda observations: swimmer(observations[:, : swimmer.signature["observation size"]])
-    policy = load_policy(policy_file or envs.episodes.sim.scene.controller.policy)
+    policy = load_policy(policy_file or envs.sim.scene.controller.policy)
     policy.check_fits(envs.signature)
     return policy
 
@@ -44,12 +44,12 @@ def controller(name: str, envs: SoftBodyVectorEnv, policy_file: Path | None) -> 
 def trial(name: str, episodes: int, policy_file: Path | None = None, threads: int | None = None) -> Result:
     iterations = CONVERGED if name == "converged" else None
     envs = SoftBodyVectorEnv("octopus_grasp", episodes, iterations=iterations, threads=threads)
-    act, sim = controller(name, envs, policy_file), envs.episodes.sim
+    act, sim = controller(name, envs, policy_file), envs.sim
     carried, crossed, frame = np.zeros(episodes), [], 0
 
     def note() -> np.ndarray:
         playing = envs.episodes.steps == frame  # the rest have ended and started again
-        carried[playing] = np.maximum(carried, envs.episodes.task.carried)[playing]
+        carried[playing] = np.maximum(carried, envs.task.carried)[playing]
         return playing
 
     def watching(observations: np.ndarray) -> np.ndarray:

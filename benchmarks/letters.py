@@ -13,8 +13,8 @@ from PIL import Image
 from threadpoolctl import threadpool_limits
 
 from taichi_softbody import Scene, load_scene
-from taichi_softbody.agents.qpcc.driver import QpccDriver
-from taichi_softbody.agents.qpcc.problem import Modes, Problem
+from taichi_softbody.agents.controllers._qpcc.driver import QpccDriver
+from taichi_softbody.agents.controllers._qpcc.problem import Modes, Problem
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.model import Model
 from taichi_softbody.render.snapshot import Snapshots

@@ -13,8 +13,8 @@ from letters import Posed, play
 from threadpoolctl import threadpool_limits
 
 from taichi_softbody import load_scene
-from taichi_softbody.agents.qpcc.problem import Problem
-from taichi_softbody.agents.qpcc.search import Outcome, solve_exactly, solve_qpcc, solve_static
+from taichi_softbody.agents.controllers._qpcc.problem import Problem
+from taichi_softbody.agents.controllers._qpcc.search import Outcome, solve_exactly, solve_qpcc, solve_static
 
 SCENES = ["letter_i_balance", "letter_f_slide", "letter_i_jump", "letter_t_twist", "letter_x_walk"]
 

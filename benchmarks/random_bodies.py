@@ -30,7 +30,7 @@ from taichi_softbody.geometry.topology import grid_faces
 from taichi_softbody.model import Model, build_model
 from taichi_softbody.scene import Solver
 from taichi_softbody.scene.drop import RestWatch
-from taichi_softbody.scene.mesh_files import MeshBody
+from taichi_softbody.scene.schema._mesh_files import MeshBody
 from taichi_softbody.simulation import CollapseWarning, ConvergenceWarning, WobbleWarning
 
 G = 9.81

@@ -11,9 +11,9 @@ import numpy as np
 import reference_octopus
 
 from taichi_softbody import Simulation, load_scene
-from taichi_softbody.agents.controllers import scene_controller
+from taichi_softbody.agents.controllers._load import scene_controller
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.scene.algovivo import LEAST_LENGTH
+from taichi_softbody.scene.io._algovivo import LEAST_LENGTH
 
 ALGOVIVO_RATE = 280  # steps per second of its WebAssembly build on one core of the same kind; quoted, not measured here
 STEPS = 300
@@ -36,12 +36,12 @@ def walk(case: Path, num_envs: int = 1) -> tuple[float, float, float]:
     """The metres walked, and the steps per second on one thread of the simulator and of the whole loop."""
     scene, policy = scene_controller(load_scene(case / "mesh.json"), case / "policy.json")
     envs = SoftBodyVectorEnv(scene, num_envs, threads=1)
-    envs.episodes.sim.step()  # compiles
+    envs.sim.step()  # compiles
     observations, drive = envs.reset(seed=0)[0], policy.driver(envs.episodes)
-    start, clock = envs.episodes.sim.positions[0, :, 0].mean(), time.perf_counter()
+    start, clock = envs.sim.positions[0, :, 0].mean(), time.perf_counter()
     for _ in range(STEPS):
         observations = envs.step(drive(observations))[0]
-    seconds, distance = time.perf_counter() - clock, envs.episodes.sim.positions[0, :, 0].mean() - start
+    seconds, distance = time.perf_counter() - clock, envs.sim.positions[0, :, 0].mean() - start
     return float(distance), STEPS * num_envs / envs.simulation_seconds, STEPS * num_envs / seconds
 
 

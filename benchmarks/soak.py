@@ -18,7 +18,7 @@ import psutil
 from stability import Gauge, random_actions
 
 from taichi_softbody import Simulation, load_scene
-from taichi_softbody.envs.vector import OBSERVATION_BOUND
+from taichi_softbody.envs.tasks._base import OBSERVATION_BOUND
 from taichi_softbody.registration import SCENES
 
 NUM_ENVS = 16  # one group of lanes

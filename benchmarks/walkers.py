@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_softbody import load_scene
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.player import poke_velocities
-from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.model.ground import clearances
 from taichi_softbody.render.controls import POKE_SPEED
@@ -48,11 +48,11 @@ def trial(name: str, episodes: int = 100, **solver: int) -> Result:
     travelled, lowest = [], []
     for step in range(state.limit):
         if name == "poked":
-            pokes = np.zeros_like(state.positions)
+            pokes = np.zeros_like(state.task.positions)
             for env in np.flatnonzero(poked_at == step):
                 angle, vertex = rng.uniform(0, 2 * np.pi), rng.integers(sim.num_vertices)
-                velocity = POKE_SPEED * state.length * np.array([np.cos(angle), np.sin(angle)])
-                pokes[env] = poke_velocities(state.positions[env], vertex, velocity, state.length)
+                velocity = POKE_SPEED * state.task.length * np.array([np.cos(angle), np.sin(angle)])
+                pokes[env] = poke_velocities(state.task.positions[env], vertex, velocity, state.task.length)
             sim.push(pokes)
         actions = policy(observations)
         if jumper:
@@ -60,10 +60,10 @@ def trial(name: str, episodes: int = 100, **solver: int) -> Result:
                 ((jump_from <= sim.time) & (sim.time < jump_until))[:, None], jumper(observations), actions
             )
         observations, *_, info = envs.step(actions)
-        travelled.append(state.travelled)
-        lowest.append(clearances(scene.ground, state.positions).min(axis=1) / state.length)
+        travelled.append(state.task.travelled)
+        lowest.append(clearances(scene.ground, state.task.positions).min(axis=1) / state.task.length)
     speeds, cleared = (travelled[-1] - travelled[-1 - round(2 / sim.dt)]) / 2, np.max(lowest, axis=0)
-    walks_on = (speeds >= PACE) & (state.tilt.real > 0.5)
+    walks_on = (speeds >= PACE) & (state.task.tilt.real > 0.5)
     successes = {"poked": walks_on, "shoved": walks_on, "switched": walks_on & (cleared >= 0.25)}
     return Result(successes.get(name, info["is_success"]), travelled[-1], speeds, cleared)
 

@@ -1,38 +1,83 @@
 """Simulate soft-bodied creatures with Taichi and teach them to move."""
 
-import importlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from taichi_softbody import _compat
+from taichi_softbody._lazy import lazy_names
 from taichi_softbody.registration import register_environments
 
 if TYPE_CHECKING:
-    from taichi_softbody.errors import InputError
-    from taichi_softbody.nerves import NervousSystem
+    from taichi_softbody.actuation import ActionModel, NervousSystem
+    from taichi_softbody.agents.controllers._load import load_controller
+    from taichi_softbody.agents.controllers._protocol import Controller
+    from taichi_softbody.envs import SoftBodyEnv, SoftBodyVectorEnv, Task
+    from taichi_softbody.errors import InputError, RunError, TaskError
     from taichi_softbody.scene import Scene, load_scene
     from taichi_softbody.simulation import Simulation, State
 
-__all__ = ["InputError", "NervousSystem", "Scene", "Simulation", "State", "load_scene"]
+__version__ = "0.2.0"
 
-# Imported on first use, so that a command's --help does not wait for Taichi.
-_HOMES = {
-    "InputError": "errors",
-    "NervousSystem": "nerves",
-    "Scene": "scene",
-    "load_scene": "scene",
-    "Simulation": "simulation",
-    "State": "simulation",
-}
+__all__ = [
+    "ActionModel",
+    "Controller",
+    "InputError",
+    "NervousSystem",
+    "RunError",
+    "Scene",
+    "Simulation",
+    "SoftBodyEnv",
+    "SoftBodyVectorEnv",
+    "State",
+    "Task",
+    "TaskError",
+    "load_controller",
+    "load_scene",
+]
+
+# The public API is the `__all__` of each of these modules. Any other name may change, unless version 0.1.0 had it.
+_PUBLIC_MODULES = (
+    "taichi_softbody",
+    "taichi_softbody.agents",
+    "taichi_softbody.agents.adapters",
+    "taichi_softbody.envs",
+    "taichi_softbody.envs.disturbances",
+    "taichi_softbody.envs.frames",
+    "taichi_softbody.envs.observations",
+    "taichi_softbody.envs.rewards",
+    "taichi_softbody.envs.starts",
+    "taichi_softbody.envs.tasks",
+    "taichi_softbody.errors",
+    "taichi_softbody.meshes",
+    "taichi_softbody.model",
+    "taichi_softbody.scene",
+)
+
+# So that a command's --help does not wait for Taichi.
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "ActionModel": "actuation",
+        "Controller": "agents.controllers._protocol",
+        "InputError": "errors",
+        "NervousSystem": "actuation",
+        "RunError": "errors",
+        "Scene": "scene",
+        "Simulation": "simulation",
+        "SoftBodyEnv": "envs",
+        "SoftBodyVectorEnv": "envs",
+        "State": "simulation",
+        "Task": "envs",
+        "TaskError": "errors",
+        "load_controller": "agents.controllers._load",
+        "load_scene": "scene",
+    },
+)
 
 # In a checkout, envs/, agents/ and scenes/ sit beside this package, which hides an installed copy that has them inside.
 _checkout = Path(__file__).parents[1]
 if (_checkout / "pyproject.toml").is_file() and not Path(__file__).with_name("envs").is_dir():
     __path__.append(str(_checkout))
 
+_compat.install()
 register_environments()
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from taichi_softbody.model import Model
-from taichi_softbody.scene.materials import Material
-from taichi_softbody.scene.schema import Medium, Scene, Solver
+from taichi_softbody.scene.schema._materials import Material
+from taichi_softbody.scene.schema._scene import Medium, Scene, Solver
 
 _COMPILED_IN = frozenset(("scene", "settings", "model", "props", "dt", "num_envs", "threads", "arch"))
 # What a user may take for a setting of the Simulation. Any other name is the user's own to set.

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import io
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,7 @@ _LONGEST_SAVE = 120  # seconds for which a living process may hold the kernel ca
 
 _started_in: int | None = None  # the process that called ti.init
 _running: str | None = None
+_program: Any = None  # Taichi's, which each ti.init replaces
 
 
 def macro(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -125,15 +127,43 @@ def _unlock_abandoned_cache() -> None:
             lock.unlink()
 
 
+def _current_program() -> Any:
+    return ti.lang.impl.get_runtime().prog
+
+
+def _suits(arch: str, started: str) -> bool:
+    return arch == started or (arch == "gpu" and started in _GPUS)
+
+
+def _adopt_users_runtime(arch: str | None) -> None:
+    """Taichi has been started or stopped by other code. Starting it again would end that code's fields."""
+    global _started_in, _running, _program
+    if _current_program() is None:
+        _started_in = _running = _program = None
+        return
+    theirs = ti.lang.impl.current_cfg().arch.name
+    theirs = "cpu" if theirs in ("x64", "arm64") else theirs
+    if theirs in ARCHS and _suits(arch or theirs, theirs):
+        _started_in, _running, _program = os.getpid(), theirs, _current_program()
+        return
+    clash = f"ti.init started Taichi on {theirs!r}, and a process has only one back end"
+    fix = f"Give ti.init and the simulation the same arch, here {arch or 'cpu'!r}, or remove the ti.init."
+    if _running:
+        raise RunError(f"{clash}. {fix}")
+    warnings.warn(f"{clash}: it is started again, which ends any fields made so far. {fix}", RuntimeWarning, 3)
+
+
 def start(arch: str | None = None, *, threaded: bool = True) -> None:
-    """Start Taichi, once per process: a second ti.init would invalidate every live array.
+    """Start Taichi, unless this or other code already has: a second ti.init would invalidate every live array.
 
     With no `arch`, whatever is running will do, or else the CPU.
     """
-    global _started_in, _running
+    global _started_in, _running, _program
+    check_arch(arch or "cpu")
+    if _current_program() is not _program:
+        _adopt_users_runtime(arch)
     arch = arch or _running or "cpu"
-    check_arch(arch)
-    if _running and arch != _running and not (arch == "gpu" and on_gpu()):
+    if _running and not _suits(arch, _running):
         raise InputError(
             f"arch {_present(arch)!r} cannot start, because this process already runs Taichi on {_running!r}. "
             f"Use {_running!r}, or a new process. Make a GPU's simulation before any other step or drawing."
@@ -160,7 +190,28 @@ def start(arch: str | None = None, *, threaded: bool = True) -> None:
             make_cpu_multithreading_loop=False,  # or a loop of under 512 iterations runs on one thread
         )
     _unlock_abandoned_cache()
-    _started_in, _running = os.getpid(), name
+    _started_in, _running, _program = os.getpid(), name, _current_program()
+
+
+@contextlib.contextmanager
+def _compiling_with(**options: Any) -> Iterator[None]:
+    """Kernels first called in this block get these options, and our usual ones whatever a user's ti.init has set."""
+    runtime, config = ti.lang.impl.get_runtime(), ti.lang.impl.current_cfg()
+    options |= {"debug": False, "check_out_of_bound": False, "make_cpu_multithreading_loop": False}
+    before, types = {name: getattr(config, name) for name in options}, (runtime.default_fp, runtime.default_ip)
+
+    def apply(values: dict[str, Any], real: Any, integer: Any) -> None:
+        for name, value in values.items():
+            setattr(config, name, value)
+        runtime.set_default_fp(real)
+        runtime.set_default_ip(integer)
+        config.default_fp, config.default_ip = real, integer
+
+    apply(options, ti.f32, ti.i32)
+    try:
+        yield
+    finally:
+        apply(before, *types)
 
 
 @contextlib.contextmanager
@@ -172,10 +223,5 @@ def explicit_vectors() -> Iterator[None]:
     Without fast math, a lane's result does not depend on the vector width, and NaNs behave. Taichi's own optimiser
     is off too: it takes most of the time of compiling, and finds nothing that LLVM misses.
     """
-    config = ti.lang.impl.current_cfg()
-    before = config.real_matrix_scalarize, config.fast_math, config.advanced_optimization
-    config.real_matrix_scalarize = config.fast_math = config.advanced_optimization = False
-    try:
+    with _compiling_with(real_matrix_scalarize=False, fast_math=False, advanced_optimization=False):
         yield
-    finally:
-        config.real_matrix_scalarize, config.fast_math, config.advanced_optimization = before

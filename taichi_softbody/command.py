@@ -74,6 +74,10 @@ def add_simulator_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_task_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--task", metavar="FILE:CLASS", help="run this Python file, and use its task: reach.py:Reach")
+
+
 def add_controller_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--policy", metavar="FILE", type=Path, help="play this in place of the scene's controller")

@@ -37,7 +37,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 def open_design(arguments: argparse.Namespace) -> tuple["Design", Path | None]:
     """The design, and where to save it if it has no file yet."""
     from taichi_softbody.designer.design import Design
-    from taichi_softbody.scene.paths import is_mesh_file
+    from taichi_softbody.scene.io._paths import is_mesh_file
 
     options = given(arguments, MESH_OPTIONS)
     path = Path(os.path.expanduser(arguments.file)) if arguments.file else None

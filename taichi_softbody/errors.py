@@ -1,8 +1,23 @@
-"""The two kinds of failure that commands report without a traceback, and the warnings that they show."""
+"""The failures that commands report without a traceback, and the warnings that they show."""
+
+__all__ = [
+    "CollapseWarning",
+    "ConvergenceWarning",
+    "DivergenceWarning",
+    "InputError",
+    "LockingWarning",
+    "RunError",
+    "TaskError",
+    "WobbleWarning",
+]
 
 
 class InputError(ValueError):
     """Bad input. The message names the file or argument, the place and the fix. Commands exit with status 2."""
+
+
+class TaskError(InputError):
+    """A task's code raised an exception, or gave a wrong shape or a NaN. The message names its method."""
 
 
 class RunError(RuntimeError):
@@ -11,6 +26,10 @@ class RunError(RuntimeError):
 
 class ConvergenceWarning(RuntimeWarning):
     """Steps keep missing the solver's tolerance. The message says what to change."""
+
+
+class DivergenceWarning(RuntimeWarning):
+    """An environment has gone non-finite."""
 
 
 class CollapseWarning(RuntimeWarning):

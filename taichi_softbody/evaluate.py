@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from taichi_softbody.command import (
+    _add_task_option,
     add_controller_options,
     add_simulator_options,
     exit_status,
@@ -26,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("scene", nargs="?", metavar="SCENE", help="a scene file, or the name of a shipped scene")
     add("--all", action="store_true", help="score every shipped scene, as a Markdown table; it takes many minutes")
+    _add_task_option(parser)
     add_controller_options(parser)
     add("--episodes", metavar="N", type=positive_int, help="default: 100; with --all, 10 for scenes run by QPCC")
     add("--seed", metavar="N", type=seed_int, help=f"episode k has seed N + k (default: 0; with --all, {UNSEEN_SEED})")
@@ -34,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--threads", metavar="N", type=positive_int, help="default: every core")
     add_simulator_options(parser)
     add("--a", dest="arch", default=argparse.SUPPRESS, help=argparse.SUPPRESS)  # which --all would make ambiguous
+    add("--t", dest="threads", type=positive_int, default=argparse.SUPPRESS, help=argparse.SUPPRESS)  # and --task
     return parser
 
 
@@ -42,7 +45,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     from taichi_softbody.agents import scoreboard
     from taichi_softbody.scene import load_scene
 
-    options = given(args, ("arch", "solver", "iterations", "threads"))
+    options = given(args, ("arch", "solver", "iterations", "threads", "task"))
     options |= {"use_policy": not args.no_policy, "largest_batch": LARGEST_BATCH}
     if args.all:
         reports = scoreboard.shipped_reports(args.episodes, UNSEEN_SEED if args.seed is None else args.seed, **options)
@@ -68,6 +71,10 @@ def _table(report: Mapping[str, Any]) -> str:
         " " * 22 + "".join(f"{name:>11}" for name in report["return"]),
     ]
     for key, label in ROWS.items():
+        if "task" in report and key == "speed":  # a user's task has its own units, if it has a speed at all
+            if report[key]["mean"] is None:
+                continue
+            label = key
         cells = ("-" if value is None else f"{value:.3f}" for value in report[key].values())
         lines.append(f"{label:22}" + "".join(f"{cell:>11}" for cell in cells))
     return "\n".join(lines)
@@ -78,8 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.all == (args.scene is not None):
         parser.error("name one scene, or give --all for every shipped one")
-    if args.all and args.policy:
-        parser.error("a --policy is for one scene: name that in place of --all")
+    if args.all and (args.policy or args.task):
+        parser.error("a --policy or a --task is for one scene: name that in place of --all")
     return exit_status(lambda: _evaluate(args))
 
 

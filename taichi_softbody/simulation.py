@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody import backend
 from taichi_softbody._guards import check_assignment, freeze
+from taichi_softbody.actuation._motors import MOTORS
+from taichi_softbody.actuation._nerves import NervousSystem
 from taichi_softbody.errors import CollapseWarning as CollapseWarning
 from taichi_softbody.errors import ConvergenceWarning as ConvergenceWarning
+from taichi_softbody.errors import DivergenceWarning as DivergenceWarning
 from taichi_softbody.errors import InputError
 from taichi_softbody.errors import LockingWarning as LockingWarning
 from taichi_softbody.errors import WobbleWarning as WobbleWarning
@@ -21,19 +24,13 @@ from taichi_softbody.model._locking import locking_advice
 from taichi_softbody.model._nodes import Nodes
 from taichi_softbody.model._wobble import wobble_advice
 from taichi_softbody.model.assembly import assemble
-from taichi_softbody.motors import MOTORS
-from taichi_softbody.nerves import NervousSystem
-from taichi_softbody.scene.schema import Scene, SolverMethod
+from taichi_softbody.scene.schema._scene import Scene, SolverMethod
 from taichi_softbody.solver.collapse import CollapseWatch
 from taichi_softbody.solver.convergence import ConvergenceWatch
 from taichi_softbody.solver.cpu.batch import Batch
 from taichi_softbody.solver.gpu.batch import GpuBatch
 from taichi_softbody.solver.gpu.nerves import DeviceActivation, DeviceNerves
 from taichi_softbody.solver.layout import STATE
-
-
-class DivergenceWarning(RuntimeWarning):
-    """An environment has gone non-finite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +70,19 @@ def _count(name: str, value: Any) -> int:
 
 
 class Simulation:
-    """`solver`, `iterations` and `inner_iterations` replace the scene's settings. `threads` defaults to the cores.
+    """A batch of independent copies of one scene, stepped together. Its settings and its model are read-only.
 
-    Each step iterates to the scene's tolerance, unless `iterations` fixes the count. A GPU has no Cholesky solve.
-    There, a scene that asks for it gets Jacobi's. The settings and the model are read-only.
+    Args:
+        scene: From `load_scene`, or built in Python.
+        num_envs: The size of the batch. Multiples of 16 for each thread are fastest.
+        arch: `cpu`, `gpu`, `cuda`, `vulkan` or `metal`.
+        solver: `cholesky`, `cg` or `jacobi`, in place of the scene's. A GPU has no Cholesky solve, and uses Jacobi's.
+        iterations: A fixed count for each step. By default a step iterates to the scene's tolerance.
+        inner_iterations: A fixed count for each solve by CG or Jacobi.
+        threads: By default, every core.
+
+    Raises:
+        InputError: An argument or the scene is wrong, or the batch does not fit in memory.
     """
 
     def __init__(
@@ -148,21 +154,22 @@ class Simulation:
 
     @property
     def positions(self) -> np.ndarray:
-        """A copy, (num_envs, num_vertices, dim)."""
+        """Vertex positions in m, shape (num_envs, num_vertices, dim). A copy."""
         return self._split("x")[0]
 
     @property
     def velocities(self) -> np.ndarray:
-        """A copy, (num_envs, num_vertices, dim)."""
+        """Vertex velocities in m/s, shape (num_envs, num_vertices, dim). A copy."""
         return self._split("v")[0]
 
     @property
     def prop_positions(self) -> np.ndarray:
-        """A copy, (num_envs, any, 3): the vertices of each prop in turn."""
+        """The vertices of each prop in turn, in m, shape (num_envs, any, 3). A copy."""
         return self._split("x")[1]
 
     @property
     def prop_velocities(self) -> np.ndarray:
+        """Their velocities in m/s. A copy."""
         return self._split("v")[1]
 
     @property
@@ -184,7 +191,11 @@ class Simulation:
         return self._converged.copy()
 
     def make_nerves(self) -> NervousSystem:
-        """A nervous system for these creatures that runs where they do, so that on a GPU its signals stay there."""
+        """Make the action model that the scene names. It runs where the bodies do, so on a GPU its signals stay there.
+
+        Returns:
+            An `ActionModel` for this batch.
+        """
         if motor := MOTORS.get(self.scene.nerves.model):
             return motor(self.model, self.num_envs)
         if isinstance(self._batch, GpuBatch):
@@ -192,7 +203,14 @@ class Simulation:
         return NervousSystem(self.model, self.num_envs)
 
     def step(self, activation: ArrayLike | None = None) -> None:
-        """Advance one control step. `activation` is (num_envs, num_actuators), clipped to [0, 1]; None relaxes all."""
+        """Advance one control step.
+
+        Args:
+            activation: The actuators' levels, shape (num_envs, num_actuators), clipped to [0, 1]. None relaxes all.
+
+        Raises:
+            InputError: An argument has another shape, or is not finite. Nothing is changed.
+        """
         shape = (self.num_envs, self.num_actuators)
         if isinstance(activation, DeviceActivation) and isinstance(self._batch, GpuBatch) and activation.shape == shape:
             self._batch.excite(activation.levels)
@@ -221,9 +239,17 @@ class Simulation:
         prop_positions: ArrayLike | None = None,
         prop_velocities: ArrayLike = 0,
     ) -> None:
-        """Start the masked environments afresh: at rest in the scene's pose, or as given, one row for each of them.
+        """Start some environments afresh: at rest in the scene's pose, or as given, with one row for each of them.
 
-        Given positions must be clear of the obstacles, which `model.crosses_obstacle` can check.
+        Args:
+            mask: Which environments, as booleans of shape (num_envs,). By default all.
+            positions: In m. They must be clear of the obstacles, which `model.crosses_obstacle` can check.
+            velocities: In m/s.
+            prop_positions: The same for the props.
+            prop_velocities: Likewise.
+
+        Raises:
+            InputError: An argument has another shape, or is not finite. Nothing is changed.
         """
         envs = self._selected(mask)
         shape = (len(envs), self.num_vertices, self.dim)
@@ -234,7 +260,14 @@ class Simulation:
         self._restore(envs, (x, prop_x), (v, prop_v), 0, dict.fromkeys(_CACHES, 0))
 
     def push(self, velocities: ArrayLike) -> None:
-        """Add to the velocities, as a shove does. Anything that broadcasts to (num_envs, num_vertices, dim) will do."""
+        """Add to the velocities, as a shove does.
+
+        Args:
+            velocities: In m/s: anything that broadcasts to (num_envs, num_vertices, dim).
+
+        Raises:
+            InputError: They have another shape, or are not finite.
+        """
         added = np.zeros((self.num_envs, self.num_vertices + len(self._rest_props), 3), np.float32)
         own = added[:, : self.num_vertices, : self.dim]
         own += _checked("velocities", velocities, own.shape)
@@ -242,6 +275,14 @@ class Simulation:
         self._batch.write("v", np.arange(self.num_envs), total.reshape(self.num_envs, -1))
 
     def get_state(self, mask: ArrayLike | None = None) -> State:
+        """Copy all that some environments carry from one step to the next.
+
+        Args:
+            mask: Which environments, as booleans of shape (num_envs,). By default all.
+
+        Returns:
+            Their state, in order.
+        """
         envs = self._selected(mask)
         (x, prop_x), (v, prop_v) = self._split("x", envs), self._split("v", envs)
         solver = {name: self._batch.read(name, envs) for name in _CACHES}
@@ -250,7 +291,15 @@ class Simulation:
         return State(x, v, self._time[envs], solver, prop_x, prop_v)
 
     def set_state(self, state: State, mask: ArrayLike | None = None) -> None:
-        """Restore the masked environments. The state holds one environment for each of them, or one for all."""
+        """Restore some environments, which then go on bit for bit.
+
+        Args:
+            state: From `get_state`, with one environment for each of them, or one for all.
+            mask: Which environments, as booleans of shape (num_envs,). By default all.
+
+        Raises:
+            InputError: The state is from another scene, or has another number of environments.
+        """
         envs = self._selected(mask)
         rows = {name: self._batch.shapes[name][1:2] for name in _CACHES}
         if self._nodes.num_midsides:

@@ -3,19 +3,21 @@
 import argparse
 import json
 import sys
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from taichi_softbody.agents.learners import METHODS, resumed_method, scene_training, search_method
-from taichi_softbody.agents.learners import SEARCHES as SEARCHES
-from taichi_softbody.command import add_simulator_options, exit_status, positive_float, positive_int, seed_int
-from taichi_softbody.errors import InputError
-
-if TYPE_CHECKING:
-    from taichi_softbody.agents.request import Request
-    from taichi_softbody.scene import Scene
+from taichi_softbody.agents.learners._methods import METHODS
+from taichi_softbody.command import (
+    _add_task_option,
+    add_simulator_options,
+    exit_status,
+    given,
+    positive_float,
+    positive_int,
+    seed_int,
+)
+from taichi_softbody.errors import InputError, TaskError
 
 PROGRAM = "python -m taichi_softbody.train"
 
@@ -44,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("scene", metavar="SCENE", help="a scene file, or the name of a shipped scene")
     add("--out", metavar="DIR", type=Path, required=True, help="a new directory for the policy, log and checkpoint")
+    _add_task_option(parser)
     add("--minutes", metavar="M", type=positive_float, help="total training time (default: 20, unless --steps is set)")
     add("--steps", metavar="N", type=positive_int, help="total control steps, over all environments")
     add("--resume", action="store_true", help="carry on the run in DIR; --minutes or --steps gives it a new total")
@@ -57,17 +60,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--device", default="cpu", help="the torch device on which the learner runs (default: cpu)")
     add("--ray", metavar="ADDRESS", help="simulate on this Ray cluster: its head's HOST:PORT, or auto")
     add("--actors", metavar="N", type=positive_int, help="with --ray (default: up to one per 16 environments and CPU)")
-    # Short for --resume, --arch and --minutes, which later options would make ambiguous.
+    # Short for --resume, --arch, --minutes and --threads, which later options would make ambiguous.
     add("--r", dest="resume", action="store_true", help=argparse.SUPPRESS)
     add("--a", dest="arch", default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     add("--m", dest="minutes", type=positive_float, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
+    add("--t", dest="threads", type=positive_int, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     return parser
 
 
 def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     # Imported here so that --help and a mistyped scene do not wait for torch and Taichi.
-    from taichi_softbody.agents.cluster import Cluster
-    from taichi_softbody.scene import Training, load_scene
+    from taichi_softbody.agents.distributed._cluster import Cluster
+    from taichi_softbody.scene import load_scene
     from taichi_softbody.scene.problems import scene_name
 
     scene = load_scene(args.scene)
@@ -77,60 +81,22 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
     elif args.actors:
         raise InputError("--actors counts the actors on a Ray cluster. Add --ray ADDRESS, or drop it.")
 
-    from taichi_softbody.agents.progress import showing_progress
-    from taichi_softbody.agents.provenance import portable_command
-    from taichi_softbody.agents.request import Request
-    from taichi_softbody.agents.run_directory import CHECKPOINT, POLICY, Budget
+    from taichi_softbody.agents._provenance import portable_command
+    from taichi_softbody.agents._train import train
+    from taichi_softbody.agents.runs._directory import CHECKPOINT
 
-    method = resumed_method(args.out, args.method) if args.resume else None
-    method = method or args.method or ("ppo" if args.preset else scene.training.method)
-    if method != "ppo" and args.device != "cpu":
-        raise InputError(f"--device is for PPO's networks, and {method} has none. Drop it.")
-    own = Training() if args.preset or args.resume else scene_training(scene, method)
-    request = Request(
-        scene=scene_name(scene),
-        scene_data=scene.model_dump(mode="json"),
-        env_options={"solver": args.solver} if args.solver else {},
-        budget=Budget(minutes=args.minutes, steps=args.steps) if args.minutes or args.steps else None,
-        resume=args.resume,
-        init=args.init,
-        seed=args.seed,
-        preset=args.preset or own.preset,
-        defaults=own.settings,
-        changes=dict(args.set),
-        command=portable_command([*PROGRAM.split(), *words]),
-    )
-    options = {"arch": args.arch, "threads": cluster.cpus if cluster else args.threads}
-    print(f"{'Resuming' if args.resume else 'Training'} {request.scene} in {args.out}", flush=True)
+    options = given(args, ("task", "method", "minutes", "steps", "seed", "preset", "init", "resume"))
+    options |= given(args, ("threads", "arch", "solver", "device"))
+    command = portable_command([*PROGRAM.split(), *words])
+    print(f"{'Resuming' if args.resume else 'Training'} {scene_name(scene)} in {args.out}", flush=True)
     try:
-        with showing_progress() as watcher:
-            if method == "ppo":
-                record = _learn(scene, request, args, options, watcher=watcher, cluster=cluster)
-            else:
-                from taichi_softbody.agents.search import run_search
-
-                search = search_method(method)
-                record = run_search(
-                    search, scene, args.out, request, watcher=watcher, cluster=cluster, **options
-                ).model_dump()
-    except KeyboardInterrupt:
+        result = train(scene, args.out, settings=dict(args.set), cluster=cluster, command=command, **options)
+    except (KeyboardInterrupt, TaskError):
         if (args.out / CHECKPOINT).exists():
             print(f"The run is saved in {args.out}. Add --resume to carry on.")
         raise
-    print(f"The budget is spent: {record['steps']:,} steps in {record['minutes']:.1f} minutes.")
-    print(f"The policy is {args.out / POLICY}. To train it further, give --resume a larger --minutes or --steps.")
-
-
-def _learn(
-    scene: "Scene", request: "Request", args: argparse.Namespace, options: dict[str, Any], **more: Any
-) -> Mapping[str, Any]:
-    from gymnasium.vector import AutoresetMode
-
-    from taichi_softbody.agents.training import train
-    from taichi_softbody.envs import SoftBodyVectorEnv
-
-    make_envs = partial(SoftBodyVectorEnv, scene, autoreset_mode=AutoresetMode.SAME_STEP, training=True, **options)
-    return train(make_envs, args.out, request, threads=args.threads, device=args.device, **more).record
+    print(f"The budget is spent: {result.steps:,} steps in {result.minutes:.1f} minutes.")
+    print(f"The policy is {result.policy}. To train it further, give --resume a larger --minutes or --steps.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

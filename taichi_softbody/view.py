@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taichi_softbody.command import (
+    _add_task_option,
     add_controller_options,
     add_mesh_options,
     add_simulator_options,
@@ -50,8 +51,11 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--record", type=Path, metavar="FILE", help="write a .gif, an .mp4, or the last frame as a .png")
     add("--export", type=Path, metavar="FILE", help="write every control step as .npz, or as .pvd for ParaView")
     add("--size", type=positive_int, nargs=2, metavar=("W", "H"), help="of the window and the recording, in pixels")
+    _add_task_option(parser)
     add_controller_options(parser)
     add("--target", type=finite_float, nargs=3, metavar=("VX", "VY", "VZ"), help="target velocity, in m/s")
+    # Short for --target, which --task would make ambiguous.
+    add("--ta", dest="target", type=finite_float, nargs=3, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     add("--seed", type=seed_int, default=0, metavar="N", help="for the start and the task's targets (default: 0)")
     add_simulator_options(parser)
     more = add_mesh_options(parser)
@@ -76,7 +80,7 @@ def list_scenes() -> None:
 def open_scene(arguments: argparse.Namespace) -> tuple["Scene", bool]:
     """The scene, and whether it is that of a bare mesh."""
     from taichi_softbody.scene import load_scene
-    from taichi_softbody.scene.paths import is_mesh_file
+    from taichi_softbody.scene.io._paths import is_mesh_file
 
     options = given(arguments, MESH_OPTIONS)
     if is_mesh_file(Path(arguments.scene)):
@@ -124,6 +128,7 @@ def view(arguments: argparse.Namespace) -> None:
         seed=arguments.seed,
         arch=arguments.arch,
         solver=arguments.solver,
+        **given(arguments, ("task",)),
     )
 
     name = Path(arguments.scene).stem

@@ -16,12 +16,13 @@ from unittest import mock
 import numpy as np
 from drifting_player import PANE, DriftingPlayer, cube_model
 
-from taichi_softbody.agents.controllers import load_controller
-from taichi_softbody.agents.genetic import GeneticSettings
-from taichi_softbody.agents.request import Request
-from taichi_softbody.agents.run_directory import Budget, load_checkpoint
-from taichi_softbody.agents.search import Method, run_search
-from taichi_softbody.agents.training_log import TrainingLog
+from taichi_softbody.agents.controllers._load import read_controller
+from taichi_softbody.agents.learners._search.genetic import GeneticSettings
+from taichi_softbody.agents.learners._search.method import SearchMethod
+from taichi_softbody.agents.run_directory import load_checkpoint
+from taichi_softbody.agents.runs._log import TrainingLog
+from taichi_softbody.agents.runs._record import Budget, Request
+from taichi_softbody.agents.search import run_search
 from taichi_softbody.command import exit_status
 from taichi_softbody.designer.design import Design
 from taichi_softbody.meshes.cache import cached
@@ -49,7 +50,7 @@ def play(name, folder, edition):
 
 
 def controller(runs, folder, edition):
-    load_controller(FORMATS / runs[edition - 1] / "policy.safetensors").save(folder / "policy.safetensors")
+    read_controller(FORMATS / runs[edition - 1] / "policy.safetensors").save(folder / "policy.safetensors")
 
 
 def checkpoint(folder, edition):
@@ -99,7 +100,7 @@ class RandomWalk:
 
 
 def search(folder, updates):
-    method = Method("walk", GeneticSettings(), RandomWalk, lambda *_: SimpleNamespace(score=None))
+    method = SearchMethod("walk", GeneticSettings(), RandomWalk, lambda *_: SimpleNamespace(score=None))
     request = Request(budget=Budget(steps=updates * UPDATE), resume=(folder / "checkpoint.safetensors").exists())
     with mock.patch.object(TrainingLog, "draw"):
         run_search(method, None, folder, request)

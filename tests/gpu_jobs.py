@@ -10,7 +10,7 @@ import reference_octopus
 from bodies import box, edited, run
 
 from taichi_softbody import Scene, Simulation, backend, load_scene
-from taichi_softbody.agents.policy import load_policy
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.topology import grid_faces
 from taichi_softbody.render.snapshot import Snapshots
@@ -34,7 +34,7 @@ def reference_error(arch):
 def escape(arch):
     scene = load_scene("octopus_bottle")
     envs, policy = SoftBodyVectorEnv(scene, 1, arch=arch, solver="jacobi"), load_policy(scene.controller.policy)
-    sim, observations, crossings, touched = envs.episodes.sim, envs.reset(seed=1)[0], 0, False
+    sim, observations, crossings, touched = envs.sim, envs.reset(seed=1)[0], 0, False
     while True:
         observations, _, terminated, truncated, info = envs.step(policy(observations))
         crossings += sim.model.crosses_obstacle(sim.positions[0])

@@ -6,9 +6,11 @@ import signal
 import socket
 from functools import partial
 from importlib import resources
+from pathlib import Path
 
 import loopback
 import numpy as np
+import own_tasks
 import pytest
 from cluster_workers import Adder, octopus_envs, toy_envs
 from manual import blocks
@@ -16,13 +18,14 @@ from safetensors.numpy import load_file
 from toy_env import FAST, ToyEnvs
 
 from taichi_softbody import scene as scenes
-from taichi_softbody.agents import cluster_sampler
-from taichi_softbody.agents.cluster import Cluster, ClusterError, import_ray
+from taichi_softbody.agents.distributed._cluster import Cluster, ClusterError, import_ray
+from taichi_softbody.agents.distributed._pool import Pool
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.pool import Pool
-from taichi_softbody.agents.run_directory import Budget, load_checkpoint
-from taichi_softbody.agents.training import Request, train
-from taichi_softbody.agents.training_log import TrainingLog
+from taichi_softbody.agents.learners._ppo import cluster_sampler
+from taichi_softbody.agents.run_directory import load_checkpoint
+from taichi_softbody.agents.runs._log import TrainingLog
+from taichi_softbody.agents.runs._record import Budget, Request
+from taichi_softbody.agents.training import train
 from taichi_softbody.errors import InputError
 from taichi_softbody.train import main
 
@@ -111,6 +114,37 @@ def test_a_search_over_ray_is_the_local_one(nodes, tmp_path, scene, settings):
     assert log(tmp_path / "ray")["best"].tolist() == log(tmp_path / "local")["best"].tolist()
 
 
+def assert_same_run(tmp_path, nodes, words):
+    words = [*words, "--threads", "1"]
+    assert main([*words, "--out", str(tmp_path / "local")]) == 0
+    assert main([*words, "--out", str(tmp_path / "ray"), "--ray", nodes.address, "--actors", "2"]) == 0
+    local, remote = (log(tmp_path / run) for run in ("local", "ray"))
+    for column in {"episodes", "mean_return", "episode_length"} & set(local.dtype.names):
+        np.testing.assert_allclose(remote[column], local[column], rtol=1e-5)
+    np.testing.assert_equal(*(load_file(tmp_path / run / "policy.safetensors") for run in ("local", "ray")))
+    return local
+
+
+@pytest.mark.parametrize("critic", [0, 1])
+def test_a_cluster_run_sees_the_episodes_of_a_local_one(nodes, tmp_path, critic):
+    settings = ["num_envs=8", "rollout_steps=32", "stagger_steps=100", "hidden=8", f"critic={critic}"]
+    rows = assert_same_run(
+        tmp_path, nodes, ["biped_jump", "--preset", "default", "--steps", "2048", "--set", *settings]
+    )
+    assert rows["episodes"].sum() >= 8 and np.nanmax(rows["episode_length"]) == (120 if critic else 32)
+
+
+@pytest.mark.parametrize("words", [["--set", "num_envs=8"], ["--method", "cma", "--set", "population=8"]])
+def test_a_users_task_travels_by_value(nodes, tmp_path, words):
+    """No actor has the folder on its path."""
+    (tmp_path / f"beside_{len(words)}.py").write_text(Path(own_tasks.__file__).read_text())
+    (tmp_path / "mine.py").write_text(f"from beside_{len(words)} import Crouch\nclass Mine(Crouch): pass")
+    rows = assert_same_run(
+        tmp_path, nodes, ["biped_walk", "--task", f"{tmp_path}/mine.py:Mine", "--steps", "600", *words]
+    )
+    assert np.isfinite(rows["mean_return"]).any()
+
+
 def test_the_manuals_example(nodes, monkeypatch, capsys):
     monkeypatch.setenv("RAY_ADDRESS", nodes.address)  # where "auto" looks first
     (example,) = blocks("docs/cluster.md", "python")
@@ -119,7 +153,7 @@ def test_the_manuals_example(nodes, monkeypatch, capsys):
 
 
 def test_a_pool_of_any_class(nodes, monkeypatch):
-    monkeypatch.setattr("taichi_softbody.agents.pool.ATTEMPTS", 2)
+    monkeypatch.setattr("taichi_softbody.agents.distributed._pool.ATTEMPTS", 2)
     cluster = Cluster(nodes.address)
     with cluster.connected():
         pool = Pool(cluster, partial(Adder, 100), 2)

@@ -3,8 +3,8 @@
 import numpy as np
 from bodies import box
 
+from taichi_softbody._fields import Positive
 from taichi_softbody.model import ElementSet, Energy, register_energy
-from taichi_softbody.scene.fields import Positive
 
 
 def cubic_pull(vertex):

@@ -9,9 +9,9 @@ import loopback
 import numpy as np
 import pytest
 
-from taichi_softbody.agents.cluster import Cluster
-from taichi_softbody.agents.cluster_sampler import default_actors, joined
-from taichi_softbody.agents.rollout import Rollout
+from taichi_softbody.agents.distributed._cluster import Cluster
+from taichi_softbody.agents.learners._ppo.cluster_sampler import default_actors, joined
+from taichi_softbody.agents.learners._ppo.rollout import Rollout
 from taichi_softbody.errors import InputError
 from taichi_softbody.train import main
 

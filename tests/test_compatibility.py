@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from taichi_softbody.agents.policy import load_policy
-from taichi_softbody.agents.provenance import differences, scene_summary
+from taichi_softbody.agents._provenance import differences, scene_summary
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.run_directory import load_checkpoint
-from taichi_softbody.agents.scene_defaults import with_defaults
+from taichi_softbody.agents.runs._scene_defaults import with_defaults
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.scene import Scene, load_scene, shipped_scenes
 from taichi_softbody.train import _parser, main

@@ -12,9 +12,9 @@ from taichi_softbody.backend import ti
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.primitives import make_box
 from taichi_softbody.geometry.topology import boundary_faces
+from taichi_softbody.model._feature_edges import find_feature_edges
 from taichi_softbody.model.bvh import build_bvh
 from taichi_softbody.model.patches import surface_patches, vertex_clusters
-from taichi_softbody.model.ridges import find_ridges
 from taichi_softbody.physics.contact import triangle_offset
 from taichi_softbody.scene import Octopus
 
@@ -163,14 +163,14 @@ def test_ridges_are_the_edges_that_are_not_flat():
     cube = make_box((1, 1, 1), (2, 2, 2))
     soup = cube.vertices[boundary_faces(cube.tets)]
     soup[::3] = soup[::3, ::-1]
-    ridges = find_ridges(soup)
+    ridges = find_feature_edges(soup)
     assert len(ridges.ends) == 12 * 2
     np.testing.assert_allclose(ridges.folds, np.pi / 2)
     middles = ridges.ends.mean(axis=1)
     np.testing.assert_allclose(
         ridges.frames[:, 1], np.sign(middles) * (np.abs(middles) == 0.5) / np.sqrt(2), atol=1e-12
     )
-    np.testing.assert_allclose(find_ridges(soup[:1]).folds, [np.pi] * 3)
+    np.testing.assert_allclose(find_feature_edges(soup[:1]).folds, [np.pi] * 3)
 
 
 def test_patches_hold_each_triangle_once_and_clusters_each_vertex():

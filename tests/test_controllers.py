@@ -8,7 +8,7 @@ import pytest
 from controllers import ON_COURSE, trial
 
 from taichi_softbody import load_scene
-from taichi_softbody.agents.controllers import load_controller
+from taichi_softbody.agents.controllers._load import read_controller
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.scene import shipped_scenes
 
@@ -59,7 +59,7 @@ def test_eel_finishes_its_course_without_crossing():
 
 @pytest.mark.parametrize("name", [name for name in shipped_scenes() if not name.startswith("letter_")])
 def test_policy_records_the_command_that_made_it(name):
-    record = load_controller(load_scene(name).controller.policy).record
+    record = read_controller(load_scene(name).controller.policy).record
     assert record["command"].startswith(f"python -m taichi_softbody.train {name.split('_')[0]}_")
     assert record["steps"] > 0
     assert (record["init"] is not None) == (name in FINE_TUNED)

@@ -8,10 +8,11 @@ from gymnasium.vector import AutoresetMode
 from torch.overrides import TorchFunctionMode
 from toy_env import EPISODE_STEPS, FAST, PointMass, ToyEnvs
 
-from taichi_softbody.agents.run_directory import Budget, load_checkpoint
-from taichi_softbody.agents.torch_envs import TorchEnv, TorchVectorEnv
-from taichi_softbody.agents.training import Request, train
-from taichi_softbody.agents.training_log import TrainingLog
+from taichi_softbody.agents.adapters._torch import TorchEnv, TorchVectorEnv
+from taichi_softbody.agents.run_directory import load_checkpoint
+from taichi_softbody.agents.runs._log import TrainingLog
+from taichi_softbody.agents.runs._record import Budget, Request
+from taichi_softbody.agents.training import train
 from taichi_softbody.errors import InputError
 from taichi_softbody.train import main
 

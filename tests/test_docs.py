@@ -40,6 +40,8 @@ def users_files(tmp_path_factory):
     folder, fish = tmp_path_factory.mktemp("user"), make_box((400, 80, 120), (1, 1, 1))
     for name, scale in {"fish.stl": 1, "thing.stl": 1, "rock.obj": 0.001}.items():
         meshio.write(folder / name, meshio.Mesh(scale * fish.vertices, [("triangle", boundary_faces(fish.tets))]))
+    (folder / "arm.yaml").write_text(blocks("docs/tasks.md", "yaml")[0])
+    (folder / "reach.py").write_text(blocks("docs/tasks.md", "python")[0])
     ray = Design()
     ray.extend_outline([[0.4, 0], [0.33, -0.1], [0.1, -0.2], [-0.2, -0.1], [-0.4, 0]])
     ray.add_muscle([[0.3, -0.06], [0, -0.1], [-0.3, -0.06]])
@@ -53,7 +55,7 @@ def workplace(users_files, tmp_path, monkeypatch):
     (tmp_path / "scenes").symlink_to(ROOT / "scenes")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("TSB_CACHE_DIR", str(users_files.with_name("filled")))
-    monkeypatch.setattr("taichi_softbody.agents.training_log.TrainingLog.draw", lambda self, title: None)
+    monkeypatch.setattr("taichi_softbody.agents.runs._log.TrainingLog.draw", lambda self, title: None)
     return tmp_path
 
 
@@ -143,7 +145,7 @@ def test_each_environment_is_as_listed(name):
     envs = SoftBodyVectorEnv(SCENES[name])
     sizes = *envs.single_action_space.shape, *envs.single_observation_space.shape, envs.episodes.limit
     listed = [row[1:6] for row in rows("docs/environments.md") if row[0] == name]
-    assert listed == [[SCENES[name], envs.episodes.settings.kind, *map(str, sizes)]]
+    assert listed == [[SCENES[name], envs.task.settings.kind, *map(str, sizes)]]
 
 
 def test_the_scores_are_those_that_the_command_prints():

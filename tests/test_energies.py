@@ -6,8 +6,8 @@ import pytest
 from bodies import WEIGHTLESS, box, edited, run, velocity
 
 from taichi_softbody import InputError, Scene, Simulation, load_scene
-from taichi_softbody.agents.provenance import differences, scene_summary
-from taichi_softbody.agents.qpcc.checks import check_modelled
+from taichi_softbody.agents._provenance import differences, scene_summary
+from taichi_softbody.agents.controllers._qpcc.checks import check_modelled
 from taichi_softbody.model import ElementSet, Energy, build_model, energies, register_energy
 
 

@@ -1,8 +1,10 @@
 """One contract, held by every registered environment, and then each task's own rules."""
 
 import pickle
+import re
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -13,16 +15,27 @@ from gymnasium.vector import AutoresetMode
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, load_scene
-from taichi_softbody.envs import SoftBodyEnv, SoftBodyVectorEnv
-from taichi_softbody.envs.reward import reward_terms
-from taichi_softbody.envs.senses import fit_rotations
-from taichi_softbody.envs.task import Progress
+from taichi_softbody.envs import SoftBodyEnv, SoftBodyVectorEnv, load_task
+from taichi_softbody.envs.frames import fit_rotations
+from taichi_softbody.envs.rewards import velocity_tracking
+from taichi_softbody.envs.tasks import KINDS
+from taichi_softbody.envs.tasks._velocity import Progress
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.geometry.splines import arc_lengths, sample_spline
 from taichi_softbody.registration import SCENES
 from taichi_softbody.scene import Reward
 
-every_env = pytest.mark.parametrize("name", SCENES)
+EXAMPLES = Path(__file__).parents[1] / "examples"
+# A user's tasks meet the same contract: each example's, with its scene.
+OWN = {"reach.py:Reach": "arm.yaml", "swim_to.py:SwimTo": "fish.yaml", "walk_to.py:WalkTo": "crawler.yaml"}
+IDS = {
+    f"Example/{task.partition(':')[2]}-v0": {"scene": EXAMPLES / OWN[task], "task": str(EXAMPLES / task)}
+    for task in OWN
+}
+every_env = pytest.mark.parametrize("name", [*SCENES, *IDS])
+
+for _name, _kwargs in IDS.items():
+    gymnasium.register(_name, SoftBodyEnv, vector_entry_point=SoftBodyVectorEnv, kwargs=_kwargs)
 
 
 def actions(envs, seed=0):
@@ -40,7 +53,7 @@ def test_passes_gymnasiums_checker_and_renders(name):
         check_env(env)
     image = env.render()
     assert image.dtype == np.uint8
-    snapshots, positions = env.batch._snapshots, in_space(env.batch.episodes.sim.positions[0])
+    snapshots, positions = env.batch._snapshots, in_space(env.batch.sim.positions[0])
     shrunk = positions.mean(axis=0) + 0.01 * (positions - positions.mean(axis=0))
     with_it, without = (snapshots.draw(x, np.zeros(len(x))).astype(int) for x in (positions, shrunk))
     assert ((np.abs(with_it - without).sum(axis=2) > 40) & (np.abs(image - without).sum(axis=2) > 40)).sum() > 100
@@ -50,9 +63,13 @@ def test_passes_gymnasiums_checker_and_renders(name):
 def test_native_batch_equals_separate_processes(name):
     """The native batch steps first, so the workers are forked from a process in which Taichi has started."""
     results, threads = [], 2 if "Swim" in name else 1  # two need their own kernel, slow to compile with contact
-    scene = edited(SCENES[name], task={"seconds": 2 / load_scene(SCENES[name]).solver.control_rate})
+    if name in SCENES:
+        short = {"scene": edited(SCENES[name], task={"seconds": 2 / load_scene(SCENES[name]).solver.control_rate})}
+    else:
+        short = {"task": load_task(IDS[name]["task"])}
+        short["task"].seconds = 2 / 30
     for mode in (None, "async"):
-        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, scene=scene, max_episode_steps=2, threads=threads)
+        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, max_episode_steps=2, threads=threads, **short)
         assert isinstance(envs, gymnasium.vector.AsyncVectorEnv if mode else SoftBodyVectorEnv)
         assert envs.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
         envs.reset(seed=7)
@@ -68,7 +85,9 @@ def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
     envs.reset(seed=0)
     observations, reward, *_, info = envs.step(actions(envs))
     assert observations in envs.observation_space
-    np.testing.assert_allclose(reward, sum(value for key, value in info.items() if key.startswith("reward_")))
+    terms = [value for key, value in info.items() if key.startswith("reward_")]
+    assert terms or name in IDS
+    np.testing.assert_allclose(reward, sum(terms or [reward]))
     copy = pickle.loads(pickle.dumps(envs))
     np.testing.assert_equal(copy.step(actions(envs, 1)), envs.step(actions(envs, 1)))
     np.testing.assert_equal(copy.reset(), envs.reset())
@@ -78,7 +97,7 @@ def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
 def test_episode_depends_on_its_seed_alone_and_partial_reset_spares_the_rest(name):
     batch, alone = gymnasium.make_vec(name, 6, threads=1), gymnasium.make_vec(name, 1)
     first = batch.reset(seed=10)[0]
-    starts = np.hstack([first, batch.episodes.sim.positions[:, 0]])  # the lengths of springs do not show a height
+    starts = np.hstack([first, batch.sim.positions[:, 0]])  # the lengths of springs do not show a height
     assert len(np.unique(starts, axis=0)) == 6
     np.testing.assert_array_equal(alone.reset(seed=13)[0][0], first[3])
     for step in range(3):
@@ -87,6 +106,80 @@ def test_episode_depends_on_its_seed_alone_and_partial_reset_spares_the_rest(nam
         again = batch.reset(seed=10, options={"reset_mask": np.arange(6) == 0})[0]
         np.testing.assert_array_equal(again, [first[0], *stepped[1:]])
     np.testing.assert_array_equal(batch.reset(options={"reset_mask": np.zeros(6, bool)})[0], again)
+
+
+def test_the_contract_covers_every_task():
+    kinds = {load_scene(scene).task.kind for scene in SCENES.values()}
+    written = {
+        f"{path.name}:{name}"
+        for path in EXAMPLES.glob("*.py")
+        for name in re.findall(r"class (\w+)\(", path.read_text())
+    }
+    assert kinds == set(KINDS) and written == set(OWN)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_the_spec_and_the_metadata_are_the_scenes(name):
+    envs, scene = gymnasium.make_vec(name), load_scene(SCENES[name])
+    steps = round(scene.task.seconds * scene.solver.control_rate)
+    assert gymnasium.spec(name).max_episode_steps == envs.spec.max_episode_steps == envs.episodes.limit == steps
+    assert envs.metadata["render_fps"] == scene.solver.control_rate
+
+
+def steps_to_the_end(env, most):
+    env.reset(seed=0)
+    return next((step for step in range(1, most) if np.any(env.step(0 * actions(env))[3])), None)
+
+
+@pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+@pytest.mark.parametrize(("given", "wanted"), [(None, 120), (-1, None), (5, 5), (130, 130)])
+def test_the_time_limit_is_the_one_asked_for(make, given, wanted):
+    env = make("SoftBody/BipedJump-v0", max_episode_steps=given)
+    assert steps_to_the_end(env, 140) == env.spec.max_episode_steps == wanted
+
+
+def test_another_scene_under_an_id_keeps_its_limit_or_says_so():
+    longer = edited("biped_jump", task={"seconds": 5})
+    assert steps_to_the_end(gymnasium.make_vec("SoftBody/BipedJump-v0", scene=longer), 200) == 150
+    with pytest.warns(UserWarning, match="add max_episode_steps=150"):
+        gymnasium.make("SoftBody/BipedJump-v0", scene=longer)
+    for wrong in 0, -2, 1.5:
+        with pytest.raises(InputError, match="above 0, or -1"):
+            SoftBodyVectorEnv(longer, max_episode_steps=wrong)
+
+
+def test_same_step_info_is_that_of_gymnasiums_own_batch():
+    scene, infos = edited("biped_walk", task={"seconds": 0.1}), []
+    for envs in (
+        SoftBodyVectorEnv(scene, 2, autoreset_mode="SameStep"),
+        gymnasium.vector.SyncVectorEnv([lambda: SoftBodyEnv(scene)] * 2, autoreset_mode="SameStep"),
+    ):
+        envs.reset(seed=0)
+        infos.append([envs.step(actions(envs, step))[4] for step in range(4)])  # both end together
+        envs.reset(options={"reset_mask": np.array([True, False])})
+        infos[-1] += [envs.step(actions(envs, step))[4] for step in range(3)]
+    for info in (info for run in infos for info in run if "final_obs" in info):
+        info["final_obs"] = list(info["final_obs"])
+    np.testing.assert_equal(*infos)
+
+
+def test_an_ended_episode_is_not_stepped_unawares():
+    envs = SoftBodyVectorEnv("biped_walk", 2, autoreset_mode="Disabled", max_episode_steps=2)
+    assert steps_to_the_end(envs, 5) == 2
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    with pytest.raises(gymnasium.error.ResetNeeded, match=r"\[1\] have ended"):
+        envs.step(actions(envs))
+    assert envs.episodes.steps.tolist() == [0, 2]
+    env = SoftBodyEnv("biped_walk", max_episode_steps=2)
+    steps_to_the_end(env, 5)
+    with pytest.warns(UserWarning, match="call reset"):
+        env.step(actions(env))
+
+
+@pytest.mark.parametrize("make", [SoftBodyEnv, SoftBodyVectorEnv])
+def test_a_misspelt_reset_option_is_refused(make):
+    with pytest.raises(InputError, match="no reset option 'resetmask'"):
+        make("biped_walk").reset(options={"resetmask": np.ones(1, bool)})
 
 
 def test_a_batchs_step_limit_takes_the_place_of_the_tasks():
@@ -112,9 +205,9 @@ def test_same_step_autoreset_hands_over_the_last_observation():
 def test_diverged_environment_is_reported_and_terminated_with_finite_values():
     envs = short(10)
     envs.reset(seed=0)
-    state = envs.episodes.sim.get_state()
+    state = envs.sim.get_state()
     state.velocities[1, 0] = np.nan
-    envs.episodes.sim.set_state(state)
+    envs.sim.set_state(state)
     observations, reward, terminated, _, info = envs.step(actions(envs))
     assert terminated.tolist() == info["diverged"].tolist() == [False, True]
     assert np.isfinite(observations).all()
@@ -128,7 +221,7 @@ def test_training_starts_from_earlier_states_and_evaluation_from_rest():
         for _ in range(6):
             envs.step(actions(envs))
         envs.reset()
-        moving = envs.episodes.sim.velocities.any(axis=(1, 2))
+        moving = envs.sim.velocities.any(axis=(1, 2))
         assert moving.any() == training
         np.testing.assert_array_equal(envs.episodes.nerves.signal.any(axis=(1, 2)), moving)
 
@@ -140,7 +233,7 @@ def test_shove_changes_the_velocity_by_its_size():
     envs.reset(seed=0)
     for _ in range(13):
         envs.step(0 * actions(envs))
-    speed = np.linalg.norm(envs.episodes.motion.velocity) / envs.episodes.task.length
+    speed = np.linalg.norm(envs.task.motion.velocity) / envs.task.length
     assert speed == pytest.approx(2, rel=0.01)
 
 
@@ -191,8 +284,8 @@ def test_observation_does_not_change_when_the_world_is_turned_about_up():
     envs.reset(seed=0)
     episodes = envs.episodes
     episodes.sim.reset(positions=[episodes.sim.model.vertices, episodes.sim.model.vertices @ turn.T + [1, 2, 3]])
-    episodes.motion = episodes.senses.motion(episodes.sim.positions, episodes.sim.velocities)
-    episodes.ordered[:] = [0.1, 0.2, 0], turn @ [0.1, 0.2, 0]
+    episodes.task.motion = episodes.task.senses.motion(episodes.sim.positions, episodes.sim.velocities)
+    episodes.context.command[:] = [0.1, 0.2, 0], turn @ [0.1, 0.2, 0]
     for step in range(3):
         observations = envs.step(actions(envs, step)[[0, 0]])[0]
     np.testing.assert_allclose(observations[0], observations[1], atol=5e-3)  # float32 rounding, in the velocities
@@ -201,7 +294,9 @@ def test_observation_does_not_change_when_the_world_is_turned_about_up():
 def test_reward_terms_against_hand_arithmetic():
     weights = Reward(speed=2, speed_sharpness=10, direction=3, direction_sharpness=1, upright=5, heading=4, effort=8)
     nose_up = np.array([[[0.0, -1, 0], [1, 0, 0], [0, 0, 1]]])
-    terms = reward_terms(weights, np.array([[0.5, 0, 0]]), np.array([[0.3, 0.4, 0]]), nose_up, np.array([[1, 0, 0, 0]]))
+    terms = velocity_tracking(
+        weights, np.array([[0.5, 0, 0]]), np.array([[0.3, 0.4, 0]]), nose_up, np.array([[1, 0, 0, 0]])
+    )
     expected = {
         "speed": 2 * np.exp(-2),
         "direction": 3 * np.exp(-(0.4**2 + 0.8**2)),
@@ -217,8 +312,8 @@ def test_swim_succeeds_within_20_degrees_and_25_percent_and_fails_when_lost():
     envs.reset(seed=0)
     angles, speeds = np.radians([19, 21, 0, 0, 0, 0]), np.array([1, 1, 1.24, 1.26, 0.74, 1])
     late = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-    motion = replace(envs.episodes.motion, centre=np.outer([0, 0, 0, 0, 0, -3], [1, 0, 0]))
-    success, failure = envs.episodes.task.outcome(motion, Progress(np.tile([1, 0, 0], (6, 1)), late))
+    motion = replace(envs.task.motion, centre=np.outer([0, 0, 0, 0, 0, -3], [1, 0, 0]))
+    success, failure = envs.task.outcome(motion, Progress(np.tile([1, 0, 0], (6, 1)), late))
     assert success.tolist() == [True, False, True, False, False, False]
     assert failure.tolist() == [False] * 5 + [True]
 
@@ -226,7 +321,9 @@ def test_swim_succeeds_within_20_degrees_and_25_percent_and_fails_when_lost():
 def test_turn_limits_the_targets_angle_from_the_scenes_heading():
     envs = SoftBodyVectorEnv(edited("octopus_swim", creature={"rotation": (0, 0, 90)}, task={"turn": (60, 90)}), 64)
     envs.reset(seed=0)
-    x, ahead, z = (envs.episodes.targets / np.linalg.norm(envs.episodes.targets, axis=1, keepdims=True)).T
+    x, ahead, z = (
+        envs.episodes.velocity_arrows[0] / np.linalg.norm(envs.episodes.velocity_arrows[0], axis=1, keepdims=True)
+    ).T
     assert 0 < ahead.min() < 0.1 < 0.4 < ahead.max() < 0.5
     assert max(x.min(), z.min()) < -0.8 < 0.8 < min(x.max(), z.max())
 
@@ -234,7 +331,7 @@ def test_turn_limits_the_targets_angle_from_the_scenes_heading():
 def test_bottle_starts_are_varied_and_wholly_inside_a_neck_narrower_than_the_mantle():
     envs = SoftBodyVectorEnv("octopus_bottle", 32)
     envs.reset(seed=0)
-    model, motion = envs.episodes.sim.model, envs.episodes.motion
+    model, motion = envs.sim.model, envs.task.motion
     bottle = model.scene.obstacles[0]
     assert bottle.neck_radius < model.scene.creature.body.mantle_radius
     assert not any(map(model.crosses_obstacle, motion.positions))
@@ -244,7 +341,7 @@ def test_bottle_starts_are_varied_and_wholly_inside_a_neck_narrower_than_the_man
 
 
 def test_bottle_starts_are_found_in_far_fewer_tries_than_are_allowed(monkeypatch):
-    monkeypatch.setattr("taichi_softbody.envs.escape.START_TRIES", 200)
+    monkeypatch.setattr("taichi_softbody.envs.tasks._escape.START_TRIES", 200)
     task, rng = SoftBodyVectorEnv("octopus_bottle").episodes.task, np.random.default_rng(0)
     assert len({task.start_pose(rng).sum() for _ in range(200)}) == 200
     with pytest.raises(InputError, match="does not fit"):
@@ -255,20 +352,18 @@ def test_bottle_starts_are_found_in_far_fewer_tries_than_are_allowed(monkeypatch
 def test_escape_needs_every_vertex_out():
     envs = SoftBodyVectorEnv("octopus_bottle", 2)
     envs.reset(seed=0)
-    positions = envs.episodes.motion.positions + np.array([0, 3, 0])
-    positions[1, 5, 1] = envs.episodes.sim.scene.obstacles[0].mouth[1] - 0.001
-    outcome = envs.episodes.task.outcome(replace(envs.episodes.motion, positions=positions), None)
+    positions = envs.task.motion.positions + np.array([0, 3, 0])
+    positions[1, 5, 1] = envs.sim.scene.obstacles[0].mouth[1] - 0.001
+    outcome = envs.task.outcome(replace(envs.task.motion, positions=positions), None)
     assert outcome.success.tolist() == [True, False]
 
 
 def test_valley_is_long_and_narrow_and_leaving_it_fails():
     envs = SoftBodyVectorEnv("octopus_valley", 2)
     envs.reset(seed=0)
-    model, task = envs.episodes.sim.model, envs.episodes.task
+    model, task = envs.sim.model, envs.task
     valley = model.scene.obstacles[0]
     assert arc_lengths(sample_spline(valley.path, 200))[-1] > 5 * model.body_length
     assert valley.width < np.ptp(model.vertices[:, 2])
-    outcome = task.outcome(
-        replace(envs.episodes.motion, centre=np.array([[0.3, 0, 0], [0.3, valley.height / 2, 0]])), None
-    )
+    outcome = task.outcome(replace(envs.task.motion, centre=np.array([[0.3, 0, 0], [0.3, valley.height / 2, 0]])), None)
     assert outcome.failure.tolist() == [False, True]

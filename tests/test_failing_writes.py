@@ -21,8 +21,8 @@ from failing_writes import (
     search,
 )
 
-from taichi_softbody.agents.controllers import load_controller
-from taichi_softbody.agents.tensor_file import read_tensors, stored_kind
+from taichi_softbody.agents._tensor_file import read_tensors, stored_kind
+from taichi_softbody.agents.controllers._load import read_controller
 from taichi_softbody.files import SCRATCH, replacing, scratch_folder
 
 KILLED = -signal.SIGKILL
@@ -38,7 +38,7 @@ def content(path):
         entries = ElementTree.parse(path).findall(".//DataSet")
         return [(entry.get("timestep"), (path.parent / entry.get("file")).read_bytes()) for entry in entries]
     if path.suffix == ".safetensors":
-        header, tensors = read_tensors(path, stored_kind(path), 2)
+        header, tensors = read_tensors(path, stored_kind(path), 3)
         return header, {name: array.tolist() for name, array in tensors.items()}
     return path.read_bytes()
 
@@ -115,7 +115,7 @@ def test_a_run_resumes_after_a_kill_at_any_moment(tmp_path):
             break
         assert status == KILLED, errors
         saved.add(progress(folder)[0])
-        load_controller(folder / "policy.safetensors")
+        read_controller(folder / "policy.safetensors")
         search(folder, 3)
         assert progress(folder) == (3, [1, 2, 3]) and not list(folder.glob(SCRATCH))
     assert saved == {1, 2}

@@ -1,6 +1,6 @@
-"""Every stored format keeps opening. Version 0.1.0 wrote formats/: add to it, and never change what is there.
+"""Every stored format keeps opening. Add to formats/, and never change what is there.
 
-Each run's files record the command that made them, and its outputs.txt is what `outputs` gave in that version.
+Each run's files record the command that made them, and its outputs.txt is what `outputs` first gave.
 """
 
 import ast
@@ -15,16 +15,20 @@ import pytest
 from safetensors import safe_open
 
 from taichi_softbody import InputError, load_scene
-from taichi_softbody.agents import controllers, policy, run_directory, search, training_log
-from taichi_softbody.agents.gaits import files as gait_files
-from taichi_softbody.agents.tensor_file import read_tensors, stored_kind
+from taichi_softbody.agents._tensor_file import read_tensors, stored_kind
+from taichi_softbody.agents.controllers import _load as controllers
+from taichi_softbody.agents.controllers import _policy as policy
+from taichi_softbody.agents.controllers._gaits import files as gait_files
+from taichi_softbody.agents.learners._methods import METHODS
+from taichi_softbody.agents.runs import _checkpoint as checkpoint
+from taichi_softbody.agents.runs import _log as training_log
 from taichi_softbody.designer.design import Design
 from taichi_softbody.meshes import cache, fill, filling, read_mesh
 from taichi_softbody.model import build_model
 from taichi_softbody.render import trajectory
-from taichi_softbody.scene import schema
-from taichi_softbody.scene.yaml_file import read_yaml
-from taichi_softbody.train import SEARCHES, main
+from taichi_softbody.scene.io._yaml_file import read_yaml
+from taichi_softbody.scene.schema import _scene as schema
+from taichi_softbody.train import main
 
 FORMATS = Path(__file__).with_name("formats")
 ROOT = FORMATS.parents[1]
@@ -32,8 +36,8 @@ RUNS = sorted(path.parent.name for path in FORMATS.glob("*/checkpoint.safetensor
 NEWEST = {
     "scene": schema.FORMAT,
     "policy": policy.FORMAT,
-    "checkpoint": run_directory.CHECKPOINT_FORMAT,
-    search.KIND: search.FORMAT,
+    checkpoint.KIND: checkpoint.FORMAT,
+    **checkpoint.EARLIER_KINDS,
     **dict.fromkeys(gait_files.LOADERS, gait_files.FORMAT),
     "log": training_log.FORMAT,
     "npz": trajectory.FORMAT,
@@ -75,7 +79,7 @@ def test_every_kind_version_and_method_has_a_fixture():
     assert found == {(kind, version + 1) for kind, newest in NEWEST.items() for version in range(newest)}
     assert set(controllers.LOADERS) <= set(NEWEST)
     records = [stored(FORMATS / run / "checkpoint.safetensors")[0]["record"] for run in RUNS]
-    assert {record.get("method", "ppo") for record in records} == {"ppo", *SEARCHES}
+    assert {record.get("method", "ppo") for record in records} == set(METHODS)
 
 
 def test_no_writer_is_new():
@@ -87,9 +91,9 @@ def test_no_writer_is_new():
             called = [getattr(node.func, "id", "") for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call)]
             counts[path.stem] = sum(map(called.count, ("replacing", "append", "write_tensors")))
     assert {name: count for name, count in counts.items() if count} == {
-        **dict.fromkeys(("tensor_file", "policy", "run_directory", "search", "files", "cache", "recording"), 1),
+        **dict.fromkeys(("_tensor_file", "_policy", "_checkpoint", "files", "cache", "recording"), 1),
         **dict.fromkeys(("trajectory", "video", "scene_file"), 2),
-        "training_log": 4,
+        "_log": 4,
     }
 
 
@@ -104,7 +108,7 @@ def outputs(controller):
 
 @pytest.mark.parametrize("run", RUNS)
 def test_a_controller_gives_what_it_gave(run):
-    given = outputs(controllers.load_controller(FORMATS / run / "policy.safetensors"))
+    given = outputs(controllers.read_controller(FORMATS / run / "policy.safetensors"))
     assert given.ravel() == pytest.approx(np.loadtxt(FORMATS / run / "outputs.txt"), rel=1e-4, abs=1e-6)  # float32
 
 

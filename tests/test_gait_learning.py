@@ -7,18 +7,18 @@ from scipy.optimize import minimize, rosen
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, load_scene
-from taichi_softbody.agents.controllers import load_controller
-from taichi_softbody.agents.gaits.annealing import Annealing
-from taichi_softbody.agents.gaits.functions import Gait, Layout, roughness
-from taichi_softbody.agents.gaits.greedy import Forecast, gains
-from taichi_softbody.agents.gaits.lessons import UP, Lesson
-from taichi_softbody.agents.gaits.macros import Stunt, rearranged
-from taichi_softbody.agents.gaits.methods import OPTIMISERS
-from taichi_softbody.agents.gaits.modes import Modes, abstracted, chained
-from taichi_softbody.agents.gaits.settings import GaitSettings
-from taichi_softbody.agents.gaits.simplex import Simplex
-from taichi_softbody.agents.tensor_file import read_tensors, stored_kind, write_tensors
-from taichi_softbody.envs.bearings import Pose
+from taichi_softbody.agents._tensor_file import read_tensors, stored_kind, write_tensors
+from taichi_softbody.agents.controllers._gaits.functions import Gait, Layout, roughness
+from taichi_softbody.agents.controllers._gaits.greedy import Forecast, gains
+from taichi_softbody.agents.controllers._gaits.modes import Modes, abstracted, chained
+from taichi_softbody.agents.controllers._load import read_controller
+from taichi_softbody.agents.learners._gaits.macros import Stunt, rearranged
+from taichi_softbody.agents.learners._gaits.objectives import UP, GaitObjective
+from taichi_softbody.agents.learners._gaits.settings import GaitSettings
+from taichi_softbody.agents.learners._search.annealing import Annealing
+from taichi_softbody.agents.learners._search.methods import OPTIMISERS
+from taichi_softbody.agents.learners._search.simplex import Simplex
+from taichi_softbody.envs.frames import Pose
 
 TIMES = np.linspace(0, 5, 201)
 
@@ -90,11 +90,11 @@ def test_a_lessons_terms_on_a_perfect_arc():
     centre = 2 * np.stack([np.sin(angles), 0 * angles, np.cos(angles) - 1], axis=-1)
     axes = Rotation.from_rotvec(angles * [0, 1, 0]).as_matrix().transpose(0, 2, 1)[:, None]
     poses, layout = Pose(centre, centre, axes), single("tent", 4)
-    left, right = (Lesson("", layout, 2, UP, turn).terms(poses, 0.01) for turn in (0.5, -0.5))
+    left, right = (GaitObjective("", layout, 2, UP, turn).terms(poses, 0.01) for turn in (0.5, -0.5))
     assert np.ravel(list(left.values())) == pytest.approx([0, 0.25, 0, 1], abs=1e-4)
     assert right["goal"] == pytest.approx([4])
     missed = np.square(centre[-1, 0] / 3 - [1, 0, 0]).sum()
-    assert Lesson("", layout, 1).terms(poses, 0.01)["goal"] == pytest.approx([missed])
+    assert GaitObjective("", layout, 1).terms(poses, 0.01)["goal"] == pytest.approx([missed])
 
 
 @pytest.mark.parametrize(("method", "within"), [("annealing", 0.03), ("simplex", 1e-3), ("cma", 1e-3)])
@@ -158,12 +158,12 @@ def test_greedy_prefers_arriving_and_then_facing_the_target():
 def test_files_are_saved_as_read_and_damage_is_named(tmp_path, scene, changes, message):
     shipped, path = load_scene(scene).controller.policy, tmp_path / "copy.safetensors"
     kind = stored_kind(shipped)
-    load_controller(shipped).save(path)
+    read_controller(shipped).save(path)
     header, tensors = read_tensors(shipped, kind, 1)
     np.testing.assert_equal(read_tensors(path, kind, 1), (header, tensors))
     write_tensors(path, kind, 1, header | changes, tensors)
     with pytest.raises(InputError, match=f"copy.safetensors: .*{message}"):
-        load_controller(path)
+        read_controller(path)
     write_tensors(path, kind, 2, header, tensors)
     with pytest.raises(InputError, match="Upgrade"):
-        load_controller(path)
+        read_controller(path)

@@ -11,18 +11,18 @@ from gait_targets import STUNTS, TRAVELLERS, changed, distance, finer, isotropic
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, Scene, Simulation, load_scene
-from taichi_softbody.agents.controllers import load_controller
-from taichi_softbody.agents.gaits.methods import METHODS
-from taichi_softbody.agents.gaits.trials import COST, Trials
-from taichi_softbody.agents.request import Request
-from taichi_softbody.agents.run_directory import POLICY, Budget
+from taichi_softbody.agents.controllers._load import read_controller
+from taichi_softbody.agents.learners._gaits.trials import COST, Trials
+from taichi_softbody.agents.learners._search.methods import GAIT_SEARCHES
+from taichi_softbody.agents.runs._directory import POLICY
+from taichi_softbody.agents.runs._record import Budget, Request
 from taichi_softbody.agents.search import run_search
+from taichi_softbody.creatures import skinned_mesh
+from taichi_softbody.creatures._snake import make_snake
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.envs.bearings import Bearings
-from taichi_softbody.geometry.spring_animals import make_snake
+from taichi_softbody.envs.frames import AffineFrame
 from taichi_softbody.geometry.topology import tet_volumes
 from taichi_softbody.model import build_model
-from taichi_softbody.render.animal_hides import animal_hide
 from taichi_softbody.render.stage import Stage
 
 ANIMALS = (*TRAVELLERS, "dolphin_leap")
@@ -33,7 +33,7 @@ def make(scene, count=3):
 
 
 def school(name, method="annealing", init=None, **changes):
-    scene, method = load_scene(name), METHODS[method]
+    scene, method = load_scene(name), GAIT_SEARCHES[method]
     settings, rng = method.settings.changed(scene.training.settings | changes), np.random.default_rng(0)
     return method.search(scene, settings, rng, init), Trials(scene, settings, threads=1), rng
 
@@ -67,8 +67,8 @@ def test_violent_twitching_leaves_no_part_inside_out(name):
         if step % 5 == 0:
             actions = rng.choice([-1.0, 1.0], envs.action_space.shape) * (step < 160)
         assert not envs.step(actions)[4]["diverged"].any()
-    model = envs.episodes.sim.model
-    volumes = [tet_volumes(positions, model.tets) for positions in envs.episodes.positions]
+    model = envs.sim.model
+    volumes = [tet_volumes(positions, model.tets) for positions in envs.task.positions]
     assert (volumes / tet_volumes(model.vertices, model.tets)).min() > 0.5
 
 
@@ -78,7 +78,7 @@ def test_the_flippers_lift_and_roll_a_gliding_dolphin():
     sim.reset(velocities=[4, 0, 0])
     for step in range(20):
         sim.step(levels * min(1, step / 5))
-    bearings = Bearings(sim.model)
+    bearings = AffineFrame(sim.model)
     centre, _, axes = bearings.pose(bearings.sums(sim.positions))
     # Lowering a flipper's trailing corner lifts that side.
     assert centre[0, 1] > centre[1, 1] + 0.05
@@ -88,7 +88,7 @@ def test_the_flippers_lift_and_roll_a_gliding_dolphin():
 @pytest.mark.parametrize("name", ANIMALS)
 def test_the_hide_turns_with_the_body_and_bends_without_tearing(name):
     model = build_model(load_scene(name))
-    hide, rest, turn = animal_hide(model.body, (0.5, 0.5, 0.5)), model.body.vertices, Rotation.random(rng=0)
+    hide, rest, turn = skinned_mesh(model.body, (0.5, 0.5, 0.5)), model.body.vertices, Rotation.random(rng=0)
     skin = hide.points(rest)
     assert hide.points(turn.apply(rest) + 1) == pytest.approx(turn.apply(skin) + 1, abs=1e-6)
 
@@ -103,8 +103,12 @@ def test_the_surface_and_the_buoy_are_drawn_where_they_are():
     sheet = Stage(dolphin).picture(dolphin.vertices, 0 * dolphin.masses).shapes[-1]
     assert sheet.opacity < 1 and not sheet.vertices[:, 1].any()
     goal, episodes = envs.reset(seed=0)[0][0, :3], envs.episodes
-    shark, pose = episodes.sim.model, episodes.pose
-    buoy = Stage(shark).picture(episodes.positions[0], 0 * shark.masses, arrows=(episodes.targets[0], None)).shapes[-1]
+    shark, pose = episodes.sim.model, episodes.task.pose
+    buoy = (
+        Stage(shark)
+        .picture(episodes.task.positions[0], 0 * shark.masses, arrows=(episodes.velocity_arrows[0][0], None))
+        .shapes[-1]
+    )
     assert np.linalg.norm(buoy.vertices - (pose.nose[0] + goal @ pose.axes[0]), axis=1) == pytest.approx(0.25, abs=1e-5)
 
 
@@ -122,8 +126,8 @@ def test_shipped_gait_travels_when_abstracted_and_with_a_finer_solver(name):
 def test_shipped_repertoire_reaches_five_targets():
     scene = load_scene("shark_targets")
     episodes, _, successes = play(scene, 16)
-    assert successes.mean() >= 0.9 and (episodes.reached[successes] >= 5).all()
-    repertoire = load_controller(scene.controller.policy)
+    assert successes.mean() >= 0.9 and (episodes.task.reached[successes] >= 5).all()
+    repertoire = read_controller(scene.controller.policy)
     left, right = (repertoire.members.picked(repertoire.names.index(f"sharp {side}")) for side in ("left", "right"))
     np.testing.assert_equal(tuple(left.picked(np.array([1, 0, 3, 2, 5, 4]))), tuple(right))
 
@@ -131,33 +135,35 @@ def test_shipped_repertoire_reaches_five_targets():
 @pytest.mark.parametrize("name", STUNTS)
 def test_shipped_stunt_is_done_in_free_flight(name):
     episodes, successes, fits = stunt(load_scene(name), 4)
-    assert successes.all() and episodes.cleared.min() > 0.1 and episodes.origin[:, 1].max() < -1
+    assert successes.all() and episodes.task.cleared.min() > 0.1 and episodes.task.origin[:, 1].max() < -1
     if name == "dolphin_ball":
         assert episodes.sim.prop_positions[..., 1].mean(axis=1).max() < 0.7
     else:
         assert fits[:, :3] == pytest.approx(np.tile([0, -9.81, 0], (4, 1)), abs=0.02) and fits[:, 3].max() < 1e-3
-        assert ((episodes.revolutions > 0.5) == (name == "dolphin_somersault")).all()
+        assert ((episodes.task.revolutions > 0.5) == (name == "dolphin_somersault")).all()
 
 
 def test_an_idle_dolphin_leaves_the_ball_on_its_stand():
     envs = make(changed(load_scene("dolphin_ball"), task={"seconds": 2}))
     envs.reset(seed=0)
-    before = envs.episodes.sim.prop_positions
+    before = envs.sim.prop_positions
     for _ in range(envs.episodes.limit):
         info = envs.step(np.zeros((3, 10)))[4]
-    assert not info["is_success"].any() and np.abs(envs.episodes.sim.prop_positions - before).max() < 0.02
+    assert not info["is_success"].any() and np.abs(envs.sim.prop_positions - before).max() < 0.02
 
 
 def test_a_thrown_dolphins_revolutions_are_its_spin_times_its_time_in_the_air():
     envs = make(load_scene("dolphin_somersault"))
     envs.reset(seed=0)
     episodes, spins, steps = envs.episodes, np.array([0, 2, -5]), 0
-    arms = episodes.positions - episodes.pose.centre[:, None] * episodes.length
+    arms = episodes.task.positions - episodes.task.pose.centre[:, None] * episodes.task.length
     velocities = np.cross(np.outer(spins, [0, 0, 1])[:, None], arms) + np.array([0, 5, 0])
     episodes.sim.reset(positions=arms + np.array([0, 1, 0]), velocities=velocities)
     for _ in range(90):
-        info, steps = envs.step(np.zeros((3, 10)))[4], steps + episodes.flying
-    assert episodes.revolutions == pytest.approx(np.abs(spins) * (steps - 1) / 60 / (2 * np.pi), rel=0.03, abs=1e-3)
+        info, steps = envs.step(np.zeros((3, 10)))[4], steps + episodes.task.flying
+    assert episodes.task.revolutions == pytest.approx(
+        np.abs(spins) * (steps - 1) / 60 / (2 * np.pi), rel=0.03, abs=1e-3
+    )
     assert info["is_success"].tolist() == [False, False, True]
 
 
@@ -193,15 +199,15 @@ def test_a_candidates_score_does_not_depend_on_its_batch():
     np.testing.assert_array_equal(trials.score(candidates[15:], lesson), scores[15:])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", GAIT_SEARCHES)
 def test_a_run_resumed_between_lessons_ends_with_the_same_repertoire(tmp_path, monkeypatch, method):
-    monkeypatch.setattr("taichi_softbody.agents.training_log.find_spec", lambda _: None)  # TensorBoard imports torch
-    monkeypatch.setattr("taichi_softbody.agents.training_log.TrainingLog.draw", lambda *_: None)
+    monkeypatch.setattr("taichi_softbody.agents.runs._log.find_spec", lambda _: None)  # TensorBoard imports torch
+    monkeypatch.setattr("taichi_softbody.agents.runs._log.TrainingLog.draw", lambda *_: None)
     changes = {"period": 0.5, "nodes": 4, "opposed": True, "seconds": 0.5, "population": 8, "rounds": 2}
     for name, steps, resume in ("whole", 2200, False), ("split", 600, False), ("split", 2200, True):
         request = Request(budget=Budget(steps=steps), changes=changes, resume=resume)
-        run_search(METHODS[method], load_scene("shark_targets"), tmp_path / name, request, threads=1)
-    whole, split = (load_controller(tmp_path / name / POLICY) for name in ("whole", "split"))
+        run_search(GAIT_SEARCHES[method], load_scene("shark_targets"), tmp_path / name, request, threads=1)
+    whole, split = (read_controller(tmp_path / name / POLICY) for name in ("whole", "split"))
     assert whole.names == ("idle", "straight", "wide left", "wide right", "sharp left", "sharp right")
     assert whole.members.amplitude[1:].any(axis=(1, 2)).all()
     np.testing.assert_equal(tuple(whole.members), tuple(split.members))
@@ -211,13 +217,13 @@ def test_a_stunt_started_from_a_macro_keeps_its_repertoire_and_its_skill():
     shipped = load_scene("dolphin_leap").controller.policy
     search, trials, rng = school("dolphin_leap", init=shipped, population=4, episodes=1)
     assert search.advance(trials.score, rng)["success_rate"] == 1
-    np.testing.assert_equal(tuple(search.members), tuple(load_controller(shipped).members))
+    np.testing.assert_equal(tuple(search.members), tuple(read_controller(shipped).members))
 
 
 @pytest.mark.parametrize(
     ("name", "sections", "message"),
     [
-        ("shark_swim", {"nerves": {"model": "incremental"}}, "nerves: {model: direct}"),
+        ("biped_walk", {"task": {"kind": "travel"}}, "needs a body in three dimensions"),
         ("shark_swim", {"task": {"kind": "leap"}}, "needs air above the water"),
         ("dolphin_leap", {"creature": {"body": {"shape": "dolphin"}}}, "starts under water"),
         ("dolphin_ball", {"props": []}, "no prop 0"),
@@ -231,8 +237,8 @@ def test_unfit_scenes_are_refused(name, sections, message):
 def test_unfit_controllers_and_settings_are_refused():
     gait, repertoire = (load_scene(name).controller.policy for name in ("shark_swim", "shark_targets"))
     for attempt, message in (
-        (lambda: load_controller(gait).driver(make(load_scene("ray_swim")).episodes), "does not fit"),
-        (lambda: load_controller(repertoire).driver(make(load_scene("shark_swim")).episodes), "needs targets"),
+        (lambda: read_controller(gait).driver(make(load_scene("ray_swim")).episodes), "does not fit"),
+        (lambda: read_controller(repertoire).driver(make(load_scene("shark_swim")).episodes), "needs targets"),
         (lambda: school("shark_swim", init=gait, nodes=5), "--set basis=tent nodes="),
         (lambda: school("shark_swim", init=repertoire), "Give --init a gait"),
         (lambda: school("shark_swim", init=load_scene("octopus_swim").controller.policy), "is not a gait"),

@@ -12,16 +12,17 @@ from safetensors import safe_open
 from toy_env import EPISODE_STEPS, ToyEnvs
 
 from taichi_softbody import InputError, load_scene
+from taichi_softbody.agents.controllers._group_network import LATENT, GroupNetwork
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.genetic import METHODS, RETURN, Arena, Evolution, GeneticSettings, next_generation
-from taichi_softbody.agents.group_network import LATENT, GroupNetwork
-from taichi_softbody.agents.policy import load_policy
-from taichi_softbody.agents.ppo import episode_advantages
-from taichi_softbody.agents.request import Request
-from taichi_softbody.agents.run_directory import Budget
+from taichi_softbody.agents.genetic import METHODS
+from taichi_softbody.agents.learners._ppo.update import episode_advantages
+from taichi_softbody.agents.learners._search.genetic import Evolution, GeneticSettings, next_generation
+from taichi_softbody.agents.learners._search.policies import RETURN, PopulationScorer
+from taichi_softbody.agents.runs._log import TrainingLog
+from taichi_softbody.agents.runs._record import Budget, Request
 from taichi_softbody.agents.search import run_search
 from taichi_softbody.agents.training import train
-from taichi_softbody.agents.training_log import TrainingLog
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.train import main
 
@@ -88,7 +89,10 @@ def test_the_best_survives_and_the_rest_are_mutants_of_the_top_ten():
 
 def test_a_members_score_is_its_policys_return_whoever_is_scored_with_it():
     scene, settings = short_worm(), GeneticSettings(population=16, episodes=2)
-    evolution, arena = Evolution(scene, settings, np.random.default_rng(0)), Arena(scene, settings, threads=1)
+    evolution, arena = (
+        Evolution(scene, settings, np.random.default_rng(0)),
+        PopulationScorer(scene, settings, threads=1),
+    )
     scores = arena.score(evolution.members, 5)
     np.testing.assert_array_equal(arena.score(evolution.members[3:6], 5), scores[3:6])
     policy = replace(evolution.policy, parameters=evolution.members[4])
@@ -128,7 +132,7 @@ def test_the_command_resumes_to_the_same_result_and_refuses_changes(tmp_path, ca
     ]:
         assert run(folder, 3, *words) == 2
         assert message in capsys.readouterr().err
-    assert main(["biped_walk", "--out", str(tmp_path / "new"), "--method", "genetic"]) == 2
+    assert main(["biped_walk", "--out", str(tmp_path / "new"), "--method", "genetic", "--set", "network=global"]) == 2
     assert "has no muscle groups" in capsys.readouterr().err and not (tmp_path / "new").exists()
 
 
@@ -142,7 +146,10 @@ def test_the_command_resumes_to_the_same_result_and_refuses_changes(tmp_path, ca
     ],
 )
 def test_a_fault_in_the_training_section_is_reported_at_its_line(tmp_path, capsys, training, message):
-    (tmp_path / "mine.yaml").write_text(f"format: 1\ncreature: {{body: {{shape: biped}}}}\ntraining: {training}\n")
+    rest = "nerves: {model: direct}\ntask: {kind: travel}\n"
+    (tmp_path / "mine.yaml").write_text(
+        f"format: 1\ncreature: {{body: {{shape: shark}}}}\ntraining: {training}\n{rest}"
+    )
     assert main([str(tmp_path / "mine.yaml"), "--out", str(tmp_path / "run")]) == 2
     assert f"mine.yaml, line 3: {message}" in capsys.readouterr().err
 

@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from taichi_softbody.creatures import Octopus
 from taichi_softbody.geometry.splines import sample_spline, spline_through
 from taichi_softbody.geometry.topology import boundary_faces, min_dihedral_angles, tet_quality, tet_volumes
-from taichi_softbody.scene.shapes import Bottle, Box, Floor, Octopus, TetMesh, TriangleMesh, Valley
+from taichi_softbody.scene.schema._shapes import Bottle, Box, Floor, TetMesh, TriangleMesh, Valley
 
 CORNER = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]], dtype=float)
 ONE_TET = np.array([[0, 1, 2, 3]])

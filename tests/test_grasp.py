@@ -7,7 +7,7 @@ from grasp import trial
 
 from taichi_softbody import InputError
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.envs.grasp import WIDEST_OPENING, widest_opening
+from taichi_softbody.envs.tasks._grasp import WIDEST_OPENING, widest_opening
 from taichi_softbody.geometry.crossing import crossing_pairs
 
 BALL = {"body": {"shape": "ball", "radius": 0.06}, "position": (-0.25, 0, 0)}
@@ -56,7 +56,7 @@ def test_only_travel_in_one_hold_by_the_arms_counts():
     def succeeds(travel, holding):
         """With the ball this many body lengths on, and the `holding` vertices all round it."""
         shift = np.array([travel * task.length, 0, 0])
-        motion = episodes.senses.motion(task.home + shift + np.where(holding, 1, 3) * around, sim.velocities)
+        motion = episodes.task.senses.motion(task.home + shift + np.where(holding, 1, 3) * around, sim.velocities)
         task.watch(motion, task.ball.vertices[None] + shift, sim.prop_velocities)
         return task.outcome(motion, None).success.item()
 
@@ -71,12 +71,12 @@ def test_only_travel_in_one_hold_by_the_arms_counts():
 
 def test_ball_starts_still_and_untouched_at_varied_places_and_is_observed():
     envs = started("octopus_grasp", 32)
-    episodes, task = envs.episodes, envs.episodes.task
+    episodes, task = envs.episodes, envs.task
     shifts = (task.centre - task.home) / task.length
     assert np.linalg.norm(shifts, axis=1).max() <= 0.1 < np.ptp(shifts, axis=0).min()
     assert not (crossings(episodes.sim) or task.held.any() or episodes.sim.prop_velocities.any())
     seen = episodes.observe()[:, -8:-5] * task.length
-    np.testing.assert_allclose(seen, task.centre - episodes.motion.origin, atol=1e-5)
+    np.testing.assert_allclose(seen, task.centre - episodes.task.motion.origin, atol=1e-5)
     assert envs.observation_gains.shape == envs.single_observation_space.shape
 
 
@@ -90,19 +90,19 @@ def test_ball_never_starts_under_the_floor():
 def test_start_pool_moves_the_ball_with_the_creature():
     envs = started(edited("octopus_grasp", task={"seconds": 0.07, "scatter": 0}), 16, training=True)
     episodes = envs.episodes
-    before = episodes.task.centre - episodes.motion.centre
+    before = episodes.task.centre - episodes.task.motion.centre
     episodes.step(np.zeros((16, 128)))
     envs.reset()
-    pooled = np.linalg.norm(episodes.motion.centre, axis=1) < 1e-5
+    pooled = np.linalg.norm(episodes.task.motion.centre, axis=1) < 1e-5
     assert 0 < pooled.sum() < 16
-    apart = np.linalg.norm(episodes.task.centre - episodes.motion.centre - before, axis=1)
+    apart = np.linalg.norm(episodes.task.centre - episodes.task.motion.centre - before, axis=1)
     assert np.median(apart[pooled]) < 1e-3  # a few are shoved
 
 
 def test_other_tasks_do_not_observe_props_and_start_clear_of_them():
     envs = started(edited("octopus_valley", props=[BALL | {"position": (-1.15, 0, 0)}]), 32)
     assert envs.signature == SoftBodyVectorEnv("octopus_valley").signature
-    assert not crossings(envs.episodes.sim)
+    assert not crossings(envs.sim)
 
 
 def test_render_shows_each_environments_own_ball():

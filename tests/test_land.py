@@ -8,7 +8,7 @@ from walkers import trial
 from taichi_softbody import InputError, Simulation, load_scene
 from taichi_softbody.agents.player import Player
 from taichi_softbody.envs import SoftBodyVectorEnv
-from taichi_softbody.envs.land_senses import in_local_frame
+from taichi_softbody.envs.frames import in_local_frame
 from taichi_softbody.model.ground import clearances
 from taichi_softbody.render.controls import Controls, Input
 from taichi_softbody.render.playback import Playback
@@ -36,10 +36,10 @@ def test_group_actions_follow_equations_2_to_4():
 
 def test_spring_lengths_are_read_at_every_fourth_step():
     envs = SoftBodyVectorEnv("worm_walk")
-    seen, springs = [envs.reset(seed=0)[0][0]], envs.episodes.sim.model.springs
+    seen, springs = [envs.reset(seed=0)[0][0]], envs.sim.model.springs
     seen += [observations[0] for observations, *_ in random_steps(envs, 8)]
     assert [(a != b).any() for a, b in zip(seen, seen[1:], strict=False)] == [False, False, False, True] * 2  # noqa: RUF007
-    lengths = np.linalg.norm(np.diff(envs.episodes.sim.positions[0, springs.ends], axis=1)[:, 0], axis=1)
+    lengths = np.linalg.norm(np.diff(envs.sim.positions[0, springs.ends], axis=1)[:, 0], axis=1)
     assert seen[8] == pytest.approx([*(lengths / springs.lengths), *seen[4][: len(lengths)]], rel=1e-5)
 
 
@@ -56,7 +56,7 @@ def test_rewards_of_a_body_that_drifts_at_a_known_speed(reward, pace, share):
     task = {"reward": reward, "seconds": 0.2, "lean": 0, "pace": pace}
     envs = SoftBodyVectorEnv(edited("biped_walk", task=task, medium=WEIGHTLESS, creature={"position": (0, 5, 0)}))
     envs.reset(seed=0)
-    envs.episodes.sim.push([3 * envs.episodes.length, 0])
+    envs.sim.push([3 * envs.task.length, 0])
     steps = random_steps(envs, 6)
     expected = {"end": [0, 0, 0, 0, 0, 0.6], "distance": np.arange(1, 7) * 0.1 / 30, "speed": [3] * 6}
     assert [step[1][0] for step in steps] == pytest.approx(share * np.array(expected[reward]), rel=1e-3)
@@ -68,23 +68,21 @@ def test_a_fall_from_the_start_is_no_jump():
     envs.reset(seed=0)
     for _ in range(30):
         *_, info = envs.step(np.zeros(envs.action_space.shape))
-    assert not info["is_success"] and envs.episodes.cleared < 0.25
+    assert not info["is_success"] and envs.task.cleared < 0.25
 
 
 def test_rough_starts_stand_on_the_ground_and_each_shove_has_its_size():
     envs = SoftBodyVectorEnv(edited("tetrapus_rough", medium=WEIGHTLESS, task={"seconds": 2}), 16, threads=1)
     envs.reset(seed=0)
-    sim, task = envs.episodes.sim, envs.episodes.settings
+    sim, task = envs.sim, envs.task.settings
     lowest = clearances(sim.scene.ground, sim.positions).min(axis=1)
-    assert (
-        lowest.min() >= 0 and lowest.max() <= task.scatter * envs.episodes.length and np.ptp(sim.positions[:, 0, 0]) > 5
-    )
+    assert lowest.min() >= 0 and lowest.max() <= task.scatter * envs.task.length and np.ptp(sim.positions[:, 0, 0]) > 5
     sim.reset(positions=sim.positions + np.array([0, 50]))
     velocities = [velocity(sim)]
     for _ in range(60):
         envs.step(np.zeros(envs.action_space.shape))
         velocities.append(velocity(sim))
-    changes = np.sort(np.linalg.norm(np.diff(velocities, axis=0), axis=2), axis=0) / envs.episodes.length
+    changes = np.sort(np.linalg.norm(np.diff(velocities, axis=0), axis=2), axis=0) / envs.task.length
     assert changes[-task.shoves :] == pytest.approx(task.shove, rel=0.01) and changes[: -task.shoves].max() < 0.01
 
 

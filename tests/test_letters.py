@@ -131,7 +131,7 @@ def test_a_force_gives_its_impulse_even_between_frames():
     envs.reset(seed=0)
     for _ in range(6):
         envs.step(np.zeros(envs.action_space.shape))
-    sim = envs.episodes.sim
+    sim = envs.sim
     np.testing.assert_allclose(velocity(sim)[0] * sim.model.masses.sum(), [0, 100 * 0.1**2 / 2, 0], atol=0.01)
 
 

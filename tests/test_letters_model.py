@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, Scene, Simulation
-from taichi_softbody.geometry.letters import make_letter
+from taichi_softbody.creatures._letters import make_letter
 from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.topology import boundary_faces, open_edges, tet_quality
 from taichi_softbody.model import build_model

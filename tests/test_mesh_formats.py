@@ -16,8 +16,8 @@ from mutations import damaged, generators
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.topology import area_vectors, tet_volumes
 from taichi_softbody.meshes import SUFFIXES, read_mesh
-from taichi_softbody.meshes.holes import volume
 from taichi_softbody.meshes.mesh import MAX_BYTES, MAX_COUNT
+from taichi_softbody.meshes.repair._holes import volume
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:taichi_softbody")
 

@@ -11,7 +11,7 @@ from taichi_softbody.geometry.topology import area_vectors, tet_quality, tet_vol
 from taichi_softbody.meshes import fill, filling, read_mesh
 from taichi_softbody.meshes.cache import cached
 from taichi_softbody.meshes.edges import half_edges
-from taichi_softbody.meshes.holes import closed, volume
+from taichi_softbody.meshes.repair._holes import closed, volume
 
 CUBE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], float)
 QUADS = np.array([[3, 2, 1, 0], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]])

@@ -9,7 +9,7 @@ from bodies import centre
 from mesh_files import FACES, TETS, VERTICES, VOLUME, obj_text, write
 
 from taichi_softbody import InputError, Scene, Simulation, load_scene
-from taichi_softbody.agents.provenance import scene_summary
+from taichi_softbody.agents._provenance import scene_summary
 from taichi_softbody.meshes import mesh
 from taichi_softbody.model import build_model
 from taichi_softbody.scene.drop import GRAVITY, RestWatch, drop_scene

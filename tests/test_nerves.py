@@ -5,8 +5,8 @@ import pytest
 from bodies import box
 
 from taichi_softbody import InputError, NervousSystem
+from taichi_softbody.actuation._nerves import central_pattern, propagate
 from taichi_softbody.model import build_model
-from taichi_softbody.nerves import central_pattern, propagate
 
 RHYTHM = {"pulse": 0.4, "amplitude": 0.5, "period": 1.0, "alpha": 0.7, "beta": 0.3, "kappa": 3}
 

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from taichi_softbody.geometry.outline import contains, crossings, signed_area, triangulate
 from taichi_softbody.geometry.topology import area_vectors, boundary_faces, open_edges, sides_that_meet, tet_volumes
-from taichi_softbody.scene.outlines import Outline
+from taichi_softbody.scene.schema._outlines import Outline
 
 HORSESHOE = np.array([[0, 0], [1, 0], [1, 1], [0.52, 1], [0.52, 0.3], [0.48, 0.3], [0.48, 1], [0, 1]])
 FISH = [[0.4, 0], [0.3, -0.1], [0.1, -0.12], [-0.2, -0.04], [-0.4, -0.13], [-0.33, 0]]

@@ -6,17 +6,18 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "files", "backend", "command", "extras", "registration"},
+    {"errors", "files", "backend", "command", "extras", "registration", "_lazy", "_fields"},
     {"geometry"},
-    {"meshes"},
+    {"meshes", "creatures"},
     {"scene", "scenes"},
     {"physics"},
     {"model"},
-    {"solver", "render", "nerves", "motors"},
+    {"solver", "render", "actuation"},
     {"simulation", "_guards"},
     {"envs", "designer"},
     {"agents"},
-    {"view", "train", "evaluate", "design", "__init__"},
+    {"view", "train", "evaluate", "design"},
+    {"_compat", "__init__"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 SOURCES = [path for folder in ("taichi_softbody", "envs", "agents") for path in sorted((ROOT / folder).rglob("*.py"))]
@@ -42,5 +43,5 @@ def test_imports_point_one_way():
             if package == "taichi_softbody" and inside:
                 assert RANK[inside[0]] <= RANK[part(path)], f"{path} imports {inside[0]}"
                 assert (part(path), inside[0]) != ("render", "solver"), f"{path}: drawing owns no physics"
-            assert package != "torch" or part(path) == "agents", f"{path} imports torch"
+            assert package != "torch" or part(path) in ("agents", "_compat"), f"{path} imports torch"
             assert package != "taichi" or part(path) == "backend", f"{path} should get Taichi from backend"

@@ -8,7 +8,7 @@ import pytest
 import reference_biped
 
 from taichi_softbody import InputError, Scene, Simulation, load_scene, view
-from taichi_softbody.agents.controllers import scene_controller
+from taichi_softbody.agents.controllers._load import scene_controller
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.model import build_model
 
@@ -83,7 +83,7 @@ def test_its_policy_sees_and_does_what_was_recorded():
     scene, policy = scene_controller(load_scene(CASE / "mesh.json"), CASE / "policy.json")
     episodes, steps = SoftBodyVectorEnv(scene, 100, threads=1).episodes, np.load(CASE / "steps.npz")
     episodes.sim.reset(positions=steps["pos0"], velocities=steps["vel0"])
-    episodes.positions = episodes.sim.positions
+    episodes.task.positions = episodes.sim.positions
     for env, lengths in enumerate(steps["a0"]):
         episodes.nerves.set_state(env, (0, (1 - lengths) / 0.75))
     assert episodes.observe()[:, :112] == pytest.approx(steps["policy_input"], abs=1e-4)
@@ -116,7 +116,7 @@ def algovivo_files(folder, mesh=(), policy=()):
 def test_a_creature_of_another_size_takes_its_bounds_from_its_policy(tmp_path):
     scene, policy = algovivo_files(tmp_path)
     envs, lengths = SoftBodyVectorEnv(scene), []
-    observations, springs = envs.reset(seed=0)[0], envs.episodes.sim.model.springs
+    observations, springs = envs.reset(seed=0)[0], envs.sim.model.springs
     for _ in range(10):
         observations = envs.step(policy(observations))[0]
         lengths.append(1 - envs.episodes.nerves.activation[0] * (1 - springs.contracted))

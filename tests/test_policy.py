@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from taichi_softbody.agents.moments import Moments
-from taichi_softbody.agents.policy import Policy, load_policy
-from taichi_softbody.agents.provenance import differences, portable_command, scene_summary
+from taichi_softbody.agents._provenance import differences, portable_command, scene_summary
+from taichi_softbody.agents.controllers._moments import Moments
+from taichi_softbody.agents.controllers._policy import Policy, load_policy
 from taichi_softbody.errors import InputError
 
 

@@ -7,9 +7,9 @@ from gymnasium.vector import AutoresetMode
 from toy_env import EPISODE_STEPS, FAST, ToyEnvs
 
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.ppo import Learner, advantages, untrained_policy
-from taichi_softbody.agents.rollout import Collector, Rollout
-from taichi_softbody.agents.settings import PRESETS, Settings
+from taichi_softbody.agents.learners._ppo.rollout import Collector, Rollout
+from taichi_softbody.agents.learners._ppo.settings import PRESETS, PpoSettings
+from taichi_softbody.agents.learners._ppo.update import PpoOptimiser, advantages, untrained_policy
 from taichi_softbody.errors import InputError, RunError
 
 
@@ -22,16 +22,16 @@ def one_thread():
 
 
 def new_learner(**changes):
-    settings = Settings().changed(FAST | changes)
+    settings = PpoSettings().changed(FAST | changes)
     rng = np.random.default_rng(0)
-    return Learner(untrained_policy(np.ones(4), np.arange(2), {}, settings, rng), settings, rng)
+    return PpoOptimiser(untrained_policy(np.ones(4), np.arange(2), {}, settings, rng), settings, rng)
 
 
 def linear_learner(**changes):
     """Its mean action is the observation's first two numbers, and its value is the first."""
     learner = new_learner(hidden=(), observation_clip=100, **changes)
     actor, critic = (((np.eye(rows, 4, dtype=np.float32), np.zeros(rows, np.float32)),) for rows in (2, 1))
-    return Learner(replace(learner.policy, actor=actor, critic=critic), learner.settings, learner.rng)
+    return PpoOptimiser(replace(learner.policy, actor=actor, critic=critic), learner.settings, learner.rng)
 
 
 def rollout_by_hand():
@@ -72,7 +72,7 @@ def test_time_limits_are_bootstrapped_and_terminations_are_not():
 
 
 def test_penalties_by_hand(monkeypatch):
-    monkeypatch.setattr("taichi_softbody.agents.ppo.SMOOTHNESS_SHARE", 1)
+    monkeypatch.setattr("taichi_softbody.agents.learners._ppo.update.SMOOTHNESS_SHARE", 1)
 
     def loss(**weights):
         learner = linear_learner(**{"bound_weight": 0, "smoothness_weight": 0} | weights)
@@ -164,4 +164,4 @@ def test_the_paper_preset_is_table_2():
 )
 def test_bad_settings_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
-        Settings().changed(changes)
+        PpoSettings().changed(changes)

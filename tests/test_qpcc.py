@@ -11,19 +11,27 @@ from letters_gap import compare, sample
 from test_letters_model import bar, forces
 
 from taichi_softbody import load_scene
-from taichi_softbody.agents.qpcc.driver import QpccDriver
-from taichi_softbody.agents.qpcc.dynamics import LinearModel
-from taichi_softbody.agents.qpcc.goals import Aims, Frame
-from taichi_softbody.agents.qpcc.lcp import lemke, passive_modes
-from taichi_softbody.agents.qpcc.patches import friction_cone
-from taichi_softbody.agents.qpcc.problem import BREAKING, CORNER, NUM_MODES, STATIC, Problem
-from taichi_softbody.agents.qpcc.search import Outcome, solve_exactly, solve_qpcc, solve_static
+from taichi_softbody.agents.controllers._qpcc.driver import QpccDriver
+from taichi_softbody.agents.controllers._qpcc.dynamics import LinearModel
+from taichi_softbody.agents.controllers._qpcc.goals import Aims, Frame
+from taichi_softbody.agents.controllers._qpcc.lcp import lemke, passive_modes
+from taichi_softbody.agents.controllers._qpcc.patches import friction_cone
+from taichi_softbody.agents.controllers._qpcc.problem import BREAKING, CORNER, NUM_MODES, STATIC, Problem
+from taichi_softbody.agents.controllers._qpcc.search import Outcome, solve_exactly, solve_qpcc, solve_static
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.model import build_model
 from taichi_softbody.physics import elasticity, muscles
-from taichi_softbody.scene.goals import AngularMomentum, BaseArea, Footing, LinearMomentum, Position, Qpcc, Velocity
-from taichi_softbody.scene.ground import Ground
-from taichi_softbody.scene.signals import Signal
+from taichi_softbody.scene.schema._goals import (
+    AngularMomentum,
+    BaseArea,
+    Footing,
+    LinearMomentum,
+    Position,
+    Qpcc,
+    Velocity,
+)
+from taichi_softbody.scene.schema._ground import Ground
+from taichi_softbody.scene.schema._signals import Signal
 
 
 def with_qpcc(name, task=None, **changes):
@@ -95,10 +103,10 @@ def test_the_models_step_is_equation_8():
 def test_the_model_predicts_the_simulators_control_step():
     """Under wandering commands. A goal of no acceleration has the predicted acceleration as its residual."""
     envs, driver, _ = started(edited("letter_i_balance", task={"forces": []}))
-    sim, planner, rng = envs.episodes.sim, driver.planner, np.random.default_rng(0)
+    sim, planner, rng = envs.sim, driver.planner, np.random.default_rng(0)
     goals, levels, predicted, real = [Velocity(damping=0), Velocity(of="head", damping=0)], np.zeros(48), [], []
     for _ in range(30):
-        frame = Frame(sim.positions[0].astype(float), sim.velocities[0].astype(float), envs.episodes.forces(0))
+        frame = Frame(sim.positions[0].astype(float), sim.velocities[0].astype(float), envs.task.pushes.on(0))
         problem = planner.problem(frame, [(goal, 0) for goal in goals], levels)[0]
         levels = (0.9 * levels + 0.01 + 0.03 * rng.normal(size=4).repeat(12)).clip(0, 1)
         roots = np.repeat([100, 0.01], [48, 3 * len(problem.cones)])
@@ -213,7 +221,7 @@ def test_with_no_feasible_solution_it_holds_its_command_and_says_so():
         observations = envs.step(command)[0]
     assert command.max() > 0.05
     assert "holding" not in driver.status
-    envs.episodes.sim.push([40, 0, 0])  # no friction can stop that in a frame
+    envs.sim.push([40, 0, 0])  # no friction can stop that in a frame
     np.testing.assert_array_equal(driver(observations), command)
     assert "no feasible solution: holding the last command" in driver.status
     assert driver.held == 1
@@ -235,7 +243,7 @@ def test_phases_follow_time_and_events_and_repeat_and_relax_their_fibres():
     names, active = "", []
     for step in range(7):
         command = driver(observations)
-        envs.episodes.sim.push([0, 6 * (step == 3), 0])
+        envs.sim.push([0, 6 * (step == 3), 0])
         observations = envs.step(command)[0]
         names, active = names + driver.status[-1], [*active, command.any()]
     assert names == "aabbcaa"

@@ -16,7 +16,7 @@ from mesh_files import write
 from mutations import altered, damaged, generators
 
 from taichi_softbody import InputError, load_scene
-from taichi_softbody.agents.algovivo import load_algovivo_policy
+from taichi_softbody.agents.controllers._algovivo import load_algovivo_policy
 from taichi_softbody.model import build_model
 from taichi_softbody.model.assembly import assemble
 from taichi_softbody.solver.tables import build_tables

@@ -8,11 +8,12 @@ import pytest
 from drifting_player import cube_model
 
 from taichi_softbody.errors import InputError
+from taichi_softbody.geometry.primitives import sphere
 from taichi_softbody.model import build_model
 from taichi_softbody.render import smoothing
 from taichi_softbody.render.camera import FOLLOW_TIME, OrbitCamera, View
 from taichi_softbody.render.picture import WATER, Backdrop, Picture, Shape
-from taichi_softbody.render.props import Specks, sphere
+from taichi_softbody.render.props import Specks
 from taichi_softbody.render.raster import rasterise
 from taichi_softbody.render.snapshot import Snapshots
 from taichi_softbody.render.stage import Stage

@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers.vector import ClipReward, RecordEpisodeStatistics
+from own_tasks import Crouch
 from toy_env import EPISODE_STEPS, ToyEnvs
 
+from taichi_softbody import SoftBodyVectorEnv
 from taichi_softbody.agents.evaluation import evaluate
 from taichi_softbody.errors import InputError
 
-ADAPTER = "taichi_softbody.agents.sb3"
+ADAPTER = "taichi_softbody.agents.adapters._sb3"
 
 
 @pytest.fixture
@@ -69,3 +72,26 @@ def test_sb3_ppo_learns_through_the_adapter(adapt, request):
 
     trained, resting = (evaluate(ToyEnvs(20), act, 20).returns.mean() for act in (controller, None))
     assert trained > resting + 4  # a perfect controller gains about 10
+
+
+def test_it_sees_through_gymnasiums_wrappers(adapt):
+    batch = SoftBodyVectorEnv("dolphin_leap", 2, autoreset_mode="SameStep", max_episode_steps=3)
+    envs = adapt(ClipReward(RecordEpisodeStatistics(batch), -9, 9))
+    envs.reset()
+    steps = [envs.step(np.zeros((2, 10))) for _ in range(3)]
+    info = steps[-1][3][1]
+    assert (info["episode"]["l"], info["episode"]["r"]) == (3, pytest.approx(sum(step[1][1] for step in steps)))
+    assert "is_success" in info and "episode" not in steps[0][3][1] and envs.reset_infos == [{}, {}]
+    assert envs.get_attr("sim", 0) == [batch.sim] and envs.get_attr("episode_count") == [2, 2]
+    assert envs.env_is_wrapped(RecordEpisodeStatistics) == [True, True] and not envs.has_attr("nothing")
+    assert envs.metadata["render_fps"] == 60
+    envs.set_attr("signature", 1)
+    assert batch.signature == 1
+
+
+def test_it_learns_on_a_users_task(adapt):
+    from stable_baselines3 import PPO
+
+    batch = SoftBodyVectorEnv("biped_walk", 4, task=Crouch(), autoreset_mode="SameStep", threads=1)
+    learner = PPO("MlpPolicy", adapt(RecordEpisodeStatistics(batch)), n_steps=16, n_epochs=1, seed=0).learn(64)
+    assert len(learner.ep_info_buffer) >= 4 and all(0 < episode["l"] <= 15 for episode in learner.ep_info_buffer)

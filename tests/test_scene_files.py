@@ -7,13 +7,13 @@ import pytest
 from jsonschema import Draft202012Validator
 from pydantic import Field, ValidationError
 
+from taichi_softbody._fields import Positive, Section
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene import Box, Creature, Scene, load_scene, shipped_scenes
-from taichi_softbody.scene.diagnosis import diagnose
-from taichi_softbody.scene.fields import Positive, Section
+from taichi_softbody.scene.io._diagnosis import diagnose
+from taichi_softbody.scene.io._yaml_file import MAX_BYTES, read_yaml
 from taichi_softbody.scene.json_schema import SCHEMA_FILE, scene_schema
 from taichi_softbody.scene.problems import scene_error, scene_name
-from taichi_softbody.scene.yaml_file import MAX_BYTES, read_yaml
 
 HEAD = "format: 1\ncreature:\n  body: {shape: box}\n"
 FULL = (

@@ -10,8 +10,8 @@ from bodies import box, edited, run
 from mesh_files import FACES, TETS, VERTICES, rows
 
 from taichi_softbody import InputError, Scene, Simulation, load_scene
-from taichi_softbody.agents.provenance import scene_summary
-from taichi_softbody.agents.request import _with_groups_as_in
+from taichi_softbody.agents._provenance import scene_summary
+from taichi_softbody.agents.runs._record import _with_groups_as_in
 from taichi_softbody.model import build_model
 
 LEFT, RIGHT = [[-1, -1, -1], [-0.1, 1, 1]], [[0.1, -1, -1], [1, 1, 1]]

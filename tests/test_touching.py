@@ -7,8 +7,8 @@ from gpu_jobs import sheet_and_ball
 from scipy.spatial.transform import Rotation
 
 from taichi_softbody import InputError, Scene, Simulation
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.policy import load_policy
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.model import build_model

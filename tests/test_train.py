@@ -12,13 +12,14 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from toy_env import FAST, ToyEnvs
 
+from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.policy import load_policy
-from taichi_softbody.agents.ppo import Learner
-from taichi_softbody.agents.progress import showing_progress
-from taichi_softbody.agents.run_directory import Budget, load_checkpoint
-from taichi_softbody.agents.training import Request, train
-from taichi_softbody.agents.training_log import TrainingLog
+from taichi_softbody.agents.learners._ppo.update import PpoOptimiser
+from taichi_softbody.agents.run_directory import load_checkpoint
+from taichi_softbody.agents.runs._log import TrainingLog
+from taichi_softbody.agents.runs._progress import showing_progress
+from taichi_softbody.agents.runs._record import Budget, Request
+from taichi_softbody.agents.training import train
 from taichi_softbody.errors import InputError
 from taichi_softbody.evaluate import main as evaluate_main
 from taichi_softbody.train import _parser, main
@@ -94,10 +95,11 @@ def test_resuming_after_kill_9(tmp_path):
 import sys, time
 from toy_env import FAST, ToyEnvs
 from taichi_softbody.agents import training
+from taichi_softbody.agents.runs import _loop
 
 def watcher(progress, row):
     if row["steps"] == 3 * 256:
-        training._Run.save = lambda self: None  # from here on, the log runs ahead of the checkpoint
+        _loop.Run.save = lambda self: None  # from here on, the log runs ahead of the checkpoint
     if row["steps"] == 5 * 256:
         print("ready", flush=True)
         time.sleep(60)
@@ -127,7 +129,7 @@ training.train(ToyEnvs, sys.argv[1], request, threads=1, watcher=watcher, checkp
 
 
 def test_ctrl_c_finishes_the_update_and_saves(tmp_path, monkeypatch):
-    update = Learner.update
+    update = PpoOptimiser.update
 
     def interrupted(*arguments):
         signal.raise_signal(signal.SIGINT)
@@ -136,7 +138,7 @@ def test_ctrl_c_finishes_the_update_and_saves(tmp_path, monkeypatch):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     try:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(Learner, "update", interrupted)
+            patch.setattr(PpoOptimiser, "update", interrupted)
             run(tmp_path, NEW)
     finally:
         signal.signal(signal.SIGINT, previous)

@@ -9,7 +9,7 @@ import numpy as np
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.outline import whole_outline
-from taichi_softbody.scene.schema import FORMAT
+from taichi_softbody.scene.schema._scene import FORMAT
 
 Data = dict[str, Any]  # a scene, or a part of one, as its file has it
 

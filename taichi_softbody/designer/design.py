@@ -20,11 +20,11 @@ from taichi_softbody.geometry.outline import whole_outline
 from taichi_softbody.geometry.splines import arc_lengths
 from taichi_softbody.model import Model, build_model
 from taichi_softbody.scene import Rhythm, Scene, Solver
-from taichi_softbody.scene.mesh_files import MeshShelf
-from taichi_softbody.scene.outlines import MAX_POINTS
-from taichi_softbody.scene.paths import is_mesh_file
-from taichi_softbody.scene.shapes import BodyShape
-from taichi_softbody.scene.source import keyed
+from taichi_softbody.scene.io._paths import is_mesh_file
+from taichi_softbody.scene.io._source import keyed
+from taichi_softbody.scene.schema._mesh_files import MeshShelf
+from taichi_softbody.scene.schema._outlines import MAX_POINTS
+from taichi_softbody.scene.schema._shapes import BodyShape
 
 SLACK = 0.015  # m
 SHORTEST_ROUTE = 0.05  # body lengths

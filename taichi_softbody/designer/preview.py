@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
+from taichi_softbody.actuation._nerves import NervousSystem
 from taichi_softbody.designer.design import Design
 from taichi_softbody.errors import InputError
-from taichi_softbody.nerves import NervousSystem
 from taichi_softbody.render.snapshot import Snapshots
 from taichi_softbody.scene import Camera
 from taichi_softbody.simulation import DivergenceWarning, Simulation

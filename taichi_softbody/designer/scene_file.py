@@ -13,16 +13,16 @@ from typing import Any
 import yaml
 from pydantic import TypeAdapter, ValidationError
 
+from taichi_softbody._fields import Curve
 from taichi_softbody.designer.defaults import Data
 from taichi_softbody.errors import InputError
 from taichi_softbody.files import replacing
 from taichi_softbody.scene import Scene, load_scene
-from taichi_softbody.scene.fields import Curve
-from taichi_softbody.scene.mesh_files import MeshShelf
-from taichi_softbody.scene.outlines import MAX_POINTS
-from taichi_softbody.scene.paths import is_mesh_file, locate
-from taichi_softbody.scene.schema import FORMAT
-from taichi_softbody.scene.yaml_file import read_yaml
+from taichi_softbody.scene.io._paths import is_mesh_file, locate
+from taichi_softbody.scene.io._yaml_file import read_yaml
+from taichi_softbody.scene.schema._mesh_files import MeshShelf
+from taichi_softbody.scene.schema._outlines import MAX_POINTS
+from taichi_softbody.scene.schema._scene import FORMAT
 
 TRAINING = ("--minutes", "10", "--set", "hidden=64,64")
 

@@ -1,4 +1,4 @@
-"""A box and a ball of tets, a floor and a pillar."""
+"""A box and a ball of tets, a floor, a pillar, and surfaces of revolution."""
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -47,3 +47,18 @@ def make_pillar(radius: float, height: float, sides: int) -> Surface:
     rings = np.arange(2 * sides).reshape(2, sides)
     faces = [tube_faces(rings), fan_faces(2 * sides, rings[0]), fan_faces(2 * sides + 1, rings[1, ::-1])]
     return Surface(np.vstack([ring - top, ring + top, -top, top]), np.vstack(faces))
+
+
+def lathe(radii: np.ndarray, heights: np.ndarray, sides: int) -> tuple[np.ndarray, np.ndarray]:
+    """Vertices and faces of a profile turned about z. The faces look outward where the heights rise."""
+    angles = np.arange(sides) * 2 * np.pi / sides
+    rings = np.stack([np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles)), np.outer(heights, [1] * sides)])
+    here = np.arange((len(radii) - 1) * sides).reshape(-1, sides)
+    beside = np.roll(here, -1, axis=1)
+    faces = np.array([[here, beside, beside + sides], [here, beside + sides, here + sides]])
+    return rings.reshape(3, -1).T, faces.transpose(0, 2, 3, 1).reshape(-1, 3)
+
+
+def sphere(rings: int) -> tuple[np.ndarray, np.ndarray]:
+    angles = np.linspace(0, np.pi, rings + 1)
+    return lathe(np.sin(angles), -np.cos(angles), 2 * rings)

@@ -13,6 +13,7 @@ DENSITY = 1000.0  # of flesh, in kg/m^3
 DAMPING = 4.0e-3  # of a spring, times its stiffness, in s
 RING = 3.0  # the firmness of the springs within a ring, which must not be crushed flat and turn inside out
 SPINE = 3.0  # the firmness of the springs between two flanks, which keep the body from shortening
+NO_FINS = np.zeros((0, 3), int)
 TOP, BOTTOM, LEFT, RIGHT = range(4)  # the masses of a diamond ring; the left is towards -z
 
 

@@ -15,9 +15,9 @@ from taichi_softbody.errors import InputError
 from taichi_softbody.extras import install_command
 from taichi_softbody.geometry.topology import triangle_areas
 from taichi_softbody.meshes.cache import Solid, cached, load_solid
-from taichi_softbody.meshes.holes import closed, volume
-from taichi_softbody.meshes.mending import mend
 from taichi_softbody.meshes.mesh import Mesh, MeshError, RawMesh, counted
+from taichi_softbody.meshes.repair._holes import closed, volume
+from taichi_softbody.meshes.repair._mending import mend
 
 DEFAULT_TETS = 1_500
 MAX_TETS = 200_000
@@ -31,9 +31,18 @@ _log = logging.getLogger(__name__)
 
 
 def fill(surface: Mesh, size: float | None = None, *, scale: float = 1.0) -> Mesh:
-    """A solid whose tets have edges of about `size`, once the mesh is multiplied by `scale`. It stays in its own units.
+    """Fill a surface with tets, after closing any small holes.
 
-    Small holes are closed first. Raises InputError.
+    Args:
+        surface: From `read_mesh`.
+        size: About the length of the tets' edges, in m.
+        scale: Metres per unit of the mesh.
+
+    Returns:
+        The solid, still in the surface's own units.
+
+    Raises:
+        InputError: The surface cannot be filled, or the `meshing` extra is missing.
     """
     try:
         return _filled(surface, size, scale)

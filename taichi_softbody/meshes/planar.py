@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from taichi_softbody.meshes.edges import distinct_rows, sides
-from taichi_softbody.meshes.mending import WELD, mend
+from taichi_softbody.meshes.formats._obj import read_lines, read_obj
 from taichi_softbody.meshes.mesh import MAX_COORDINATE, MeshError
-from taichi_softbody.meshes.obj import read_lines, read_obj
 from taichi_softbody.meshes.read import reading
+from taichi_softbody.meshes.repair._mending import WELD, mend
 
 FLAT = 1e-3  # the most depth, over the longest side
 # By the file's flat axis: the directions that are right and up in Blender's side, top and front views.

@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from taichi_softbody.errors import InputError
-from taichi_softbody.meshes.abaqus import read_abaqus
-from taichi_softbody.meshes.gmsh import read_gmsh
-from taichi_softbody.meshes.medit import read_binary_medit, read_medit
-from taichi_softbody.meshes.mending import mend
+from taichi_softbody.meshes.formats._abaqus import read_abaqus
+from taichi_softbody.meshes.formats._gmsh import read_gmsh
+from taichi_softbody.meshes.formats._medit import read_binary_medit, read_medit
+from taichi_softbody.meshes.formats._obj import read_obj
+from taichi_softbody.meshes.formats._off import read_off
+from taichi_softbody.meshes.formats._ply import read_ply
+from taichi_softbody.meshes.formats._stl import read_stl
+from taichi_softbody.meshes.formats._tetgen import read_tetgen
+from taichi_softbody.meshes.formats._text import normalised, read_bytes
+from taichi_softbody.meshes.formats._vtk_legacy import read_vtk
+from taichi_softbody.meshes.formats._vtu import read_vtu
 from taichi_softbody.meshes.mesh import Mesh, MeshError, RawMesh
-from taichi_softbody.meshes.obj import read_obj
-from taichi_softbody.meshes.off import read_off
-from taichi_softbody.meshes.ply import read_ply
-from taichi_softbody.meshes.stl import read_stl
-from taichi_softbody.meshes.tetgen import read_tetgen
-from taichi_softbody.meshes.text import normalised, read_bytes
-from taichi_softbody.meshes.vtk_legacy import read_vtk
-from taichi_softbody.meshes.vtu import read_vtu
+from taichi_softbody.meshes.repair._mending import mend
 
 _READERS: dict[str, Callable[[bytes], RawMesh]] = {
     ".obj": read_obj,
@@ -39,7 +39,17 @@ SUFFIXES = (*_READERS, ".node", ".ele")
 
 
 def read_mesh(file: str | os.PathLike[str]) -> Mesh:
-    """The mended mesh, in the file's own units. Raises InputError, naming the file."""
+    """Read a mesh file, and mend it.
+
+    Args:
+        file: In one of the formats of `SUFFIXES`.
+
+    Returns:
+        The mesh, in the file's own units.
+
+    Raises:
+        InputError: It cannot be read or used. The message names the file.
+    """
     path = Path(file)
     suffix = path.suffix.lower()
     with reading(path) as contents:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from taichi_softbody.geometry.body import Body
-from taichi_softbody.scene._selections import Corners, MaybeSelection, Selection
-from taichi_softbody.scene.diagnosis import _nearest
-from taichi_softbody.scene.mesh_files import MeshBody
+from taichi_softbody.scene.io._diagnosis import _nearest
+from taichi_softbody.scene.io._source import Keys
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Scene
-from taichi_softbody.scene.source import Keys
+from taichi_softbody.scene.schema._mesh_files import MeshBody
+from taichi_softbody.scene.schema._scene import Scene
+from taichi_softbody.scene.schema._selections import Corners, MaybeSelection, Selection
 
 MARGIN = 1e-6  # of the body's length, around a box: a vertex on its face is inside, however that was rounded
 MOST_LISTED = 12

@@ -10,7 +10,7 @@ import numpy as np
 
 from taichi_softbody.model.build import Model, facing
 from taichi_softbody.model.flesh import _solid_sets
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._scene import Scene
 
 JELLY = 0.012  # the pressure under a column as tall as the body, over its shear modulus
 LEVEL = 0.02  # the sine of the steepest slope that counts as none

@@ -8,7 +8,7 @@ from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.springs import SpringTable
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.fibres import BodyFibres
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._scene import Scene
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.flesh import _NO_TETS
 from taichi_softbody.model.ground import UnderGroundError
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Creature, Prop, Scene
+from taichi_softbody.scene.schema._scene import Creature, Prop, Scene
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,8 @@ from taichi_softbody.model.polylines import embed_polylines, segment_owners
 from taichi_softbody.model.springs import all_springs
 from taichi_softbody.model.water import wetted_set
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Rhythm, Scene
-from taichi_softbody.scene.shapes import Placed
+from taichi_softbody.scene.schema._scene import Rhythm, Scene
+from taichi_softbody.scene.schema._shapes import Placed
 
 DEFAULT_GAP = 0.004  # body lengths
 SHOWN_WEIGHT = 0.2  # the least that a polyline's segment needs in a tet, to colour it
@@ -34,6 +34,8 @@ _NO_FIBRES = FibreTable.joined([])
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Everything about a simulation that never changes, as read-only arrays in SI units."""
+
     scene: Scene
     body: Body  # in its own frame
     vertices: np.ndarray  # (n, 3), at rest where the scene puts them
@@ -94,7 +96,14 @@ class Model:
         return np.concatenate([np.zeros((0, 3), int), *faces])
 
     def crosses_obstacle(self, positions: np.ndarray) -> bool:
-        """Whether a surface triangle crosses or touches an obstacle, with the vertices at `positions` (n, 3)."""
+        """Test a pose against the obstacles.
+
+        Args:
+            positions: Of the vertices, shape (n, 3).
+
+        Returns:
+            Whether a surface triangle crosses or touches one.
+        """
         return len(crossing_pairs(positions[self.surface], self.obstacle_vertices[self.obstacle_faces])) > 0
 
     @cached_property
@@ -116,7 +125,14 @@ class Model:
         )
 
     def vertex_activation(self, activation: np.ndarray) -> np.ndarray:
-        """For display: the highest level, from `activation` (actuators,), in the elements at each vertex."""
+        """Spread the actuators' levels over the body, for display.
+
+        Args:
+            activation: Shape (num_actuators,).
+
+        Returns:
+            The highest level in the elements at each vertex, shape (n,).
+        """
         levels, (vertices, actuators) = np.zeros(len(self.vertices)), self.innervation
         np.maximum.at(levels, vertices, activation[actuators])
         return levels
@@ -128,16 +144,42 @@ def _read_only(values: np.ndarray) -> np.ndarray:
 
 
 def facing(where: Placed) -> Rotation:
-    """The turn from a creature's or an obstacle's own axes to the world's."""
+    """The turn from a creature's or an obstacle's own axes to the world's.
+
+    Args:
+        where: Its section of a scene.
+
+    Returns:
+        The rotation.
+    """
     return Rotation.from_euler("xyz", where.rotation, degrees=True)
 
 
 def place(points: np.ndarray, where: Placed) -> np.ndarray:
-    """From a creature's or an obstacle's own frame to the world."""
+    """Take points from a creature's or an obstacle's own frame to the world.
+
+    Args:
+        points: Shape (any, 3).
+        where: Its section of a scene.
+
+    Returns:
+        The same shape.
+    """
     return np.asarray(points) @ facing(where).as_matrix().T + where.position
 
 
 def build_model(scene: Scene) -> Model:
+    """Build a scene's creature and obstacles, with no simulation.
+
+    Args:
+        scene: From `load_scene`, or built in Python.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: The scene is wrong in a way that only its mesh shows.
+    """
     creature, body = scene.creature, scene.creature.body.build()
     if body.planar:
         check_planar(scene)

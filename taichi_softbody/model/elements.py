@@ -10,7 +10,7 @@ from taichi_softbody.geometry.topology import triangle_areas
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.physics import elasticity, flotation, muscles, water
 from taichi_softbody.physics.algebra import Law
-from taichi_softbody.scene.schema import Water
+from taichi_softbody.scene.schema._scene import Water
 
 _FEW_POINTS = 4
 

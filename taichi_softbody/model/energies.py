@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 from scipy import sparse
 
+from taichi_softbody._fields import Section
 from taichi_softbody.errors import InputError
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
@@ -18,8 +19,7 @@ from taichi_softbody.model.springs import body_spring_sets
 from taichi_softbody.model.viscosity import damping_sets
 from taichi_softbody.model.water import emerged_sets
 from taichi_softbody.physics.algebra import recording_element
-from taichi_softbody.scene.diagnosis import find_fault, suggest
-from taichi_softbody.scene.fields import Section
+from taichi_softbody.scene.io._diagnosis import find_fault, suggest
 from taichi_softbody.scene.problems import scene_error
 
 # Those that follow from a scene's ordinary keys. Their order is that of the sums, and so fixes the rounding.
@@ -45,7 +45,15 @@ _REGISTERED: dict[str, type[Energy]] = {}
 
 
 def register_energy(name: str, energy: type[Energy]) -> None:
-    """Registering a name again replaces it, so that a notebook's cell can run twice."""
+    """Let scenes ask for an energy under `creature.energies`.
+
+    Args:
+        name: Its key there. Registering a name again replaces it, so that a notebook's cell can run twice.
+        energy: The class.
+
+    Raises:
+        TypeError: It is not a subclass of `Energy`.
+    """
     if not (isinstance(energy, type) and issubclass(energy, Energy)):
         raise TypeError(f"{energy!r} is not a subclass of Energy: pass the class itself")
     _REGISTERED[name] = energy

@@ -9,7 +9,7 @@ from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.model.cords import SEGMENTS, FibreTable, embed_cord, embed_cord_in_shell
 from taichi_softbody.model.materials import check_names, firmness
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Rhythm, Scene
+from taichi_softbody.scene.schema._scene import Rhythm, Scene
 
 
 class BodyFibres(NamedTuple):

@@ -10,9 +10,9 @@ from taichi_softbody.geometry.springs import SpringTable
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import ground as laws
-from taichi_softbody.scene.ground import Ground
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._ground import Ground
+from taichi_softbody.scene.schema._scene import Scene
 
 DEEPEST_START = 0.01  # body lengths; from any deeper, a hard ground would throw the body
 LEAST_FRICTION = 1e-4  # for an axis of the friction ellipse, which is divided by

@@ -6,9 +6,9 @@ import numpy as np
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.model._selections import selected_elements
+from taichi_softbody.scene.io._source import Keys
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Scene
-from taichi_softbody.scene.source import Keys
+from taichi_softbody.scene.schema._scene import Scene
 
 _COLUMNS = "density", "stiffness", "volume_stiffness", "damping", "mass_damping"
 

@@ -49,7 +49,7 @@ def _grow(centres: np.ndarray, joined: sparse.csr_array) -> tuple[np.ndarray, np
     return np.array(padded), np.array([len(patch) for patch in patches])
 
 
-def strangers(vertices: np.ndarray, corners: np.ndarray, distance: float) -> np.ndarray:
+def non_adjacent_patches(vertices: np.ndarray, corners: np.ndarray, distance: float) -> np.ndarray:
     """Which patches, with `corners` (patches, PATCH, 3), have no vertex within `distance` of the other's at rest."""
     holds = incidence(corners.reshape(len(corners), -1), len(vertices))
     return (holds @ _close(vertices, distance) @ holds.T).toarray() == 0

@@ -5,9 +5,9 @@ import numpy as np
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.model.elements import ElementSet, corner_gradients
 from taichi_softbody.physics import neo_hookean
+from taichi_softbody.scene.io._source import Keys
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Scene
-from taichi_softbody.scene.source import Keys
+from taichi_softbody.scene.schema._scene import Scene
 
 
 def check_planar(scene: Scene) -> None:

@@ -12,7 +12,7 @@ from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.elements import ElementSet, corner_gradients, rest_frames
 from taichi_softbody.physics import muscles
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._scene import Scene
 
 DEFAULT_SPREAD = 0.08  # body lengths
 MOST_PAIRS = 5_000_000  # of a tet and a segment, each of which gets a weight

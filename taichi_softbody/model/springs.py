@@ -9,7 +9,7 @@ from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import springs
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._scene import Scene
 
 _PAIR = np.array([[1.0, -1.0], [-1.0, 1.0]])
 

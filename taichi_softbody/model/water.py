@@ -5,7 +5,7 @@ import numpy as np
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet, areas_per_mass, emerged_set, water_set
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._scene import Scene
 
 
 def wetted_set(anatomy: Anatomy) -> ElementSet | None:

@@ -1,6 +1,6 @@
 """Water that ends at y = 0. Buoyancy and drag act on exactly the part of each element that is below it."""
 
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,11 +30,17 @@ def emerged_weight(cell: Element) -> np.ndarray:
     return np.array([cell.shared * dry] * len(cell.x))
 
 
-@cache
+@dataclass(frozen=True)
+class _BelowSurface:
+    """A class, so that a model that holds one can be pickled."""
+
+    law: Law
+    __name__ = "below_surface"
+
+    def __call__(self, face: Element) -> np.ndarray:
+        return self.law(face) * submerged_share(face.x[:, 1])
+
+
 def below_surface(law: Law) -> Law:
     """A water law, on the wet part of its triangle."""
-
-    def limited(face: Element) -> np.ndarray:
-        return law(face) * submerged_share(face.x[:, 1])
-
-    return limited
+    return _BelowSurface(law)

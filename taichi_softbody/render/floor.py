@@ -5,8 +5,8 @@ import numpy as np
 from taichi_softbody.model import place
 from taichi_softbody.model.ground import ground_height
 from taichi_softbody.render.picture import Finish, Shape
-from taichi_softbody.scene.ground import Ground
-from taichi_softbody.scene.shapes import Floor
+from taichi_softbody.scene.schema._ground import Ground
+from taichi_softbody.scene.schema._shapes import Floor
 
 MAX_CHECKS = 64  # along a side
 DARKER = 0.78  # every other check has this share of the floor's colour

@@ -14,7 +14,7 @@ class Playable(Protocol):
     """A simulation with its controller. Velocities are (3,), in the world's frame.
 
     One that moves the scene's props also has `prop_positions`, (m, 3). One with several policies has the name of the
-    next as `alternative`, and `switch()`.
+    next as `alternative`, and `switch()`. One with points to show has `markers`, (any, 3).
     """
 
     @property
@@ -72,6 +72,10 @@ class Playback:
     @property
     def prop_positions(self) -> np.ndarray | None:
         return getattr(self.player, "prop_positions", None)
+
+    @property
+    def markers(self) -> np.ndarray | None:
+        return getattr(self.player, "markers", None)
 
     @property
     def arrows(self) -> Arrows:

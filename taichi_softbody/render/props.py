@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from taichi_softbody.geometry.primitives import lathe, sphere
 from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.render.picture import Rgb, Shape
 
@@ -10,21 +11,6 @@ PUPIL = (0.03, 0.02, 0.04)
 SPECK = (0.72, 0.90, 0.96)
 SPECK_COUNT = 200
 SPECK_RADIUS = 0.003  # as a fraction of the cloud's radius
-
-
-def lathe(radii: np.ndarray, heights: np.ndarray, sides: int) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices and faces of a profile turned about z. The faces look outward where the heights rise."""
-    angles = np.arange(sides) * 2 * np.pi / sides
-    rings = np.stack([np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles)), np.outer(heights, [1] * sides)])
-    here = np.arange((len(radii) - 1) * sides).reshape(-1, sides)
-    beside = np.roll(here, -1, axis=1)
-    faces = np.array([[here, beside, beside + sides], [here, beside + sides, here + sides]])
-    return rings.reshape(3, -1).T, faces.transpose(0, 2, 3, 1).reshape(-1, 3)
-
-
-def sphere(rings: int) -> tuple[np.ndarray, np.ndarray]:
-    angles = np.linspace(0, np.pi, rings + 1)
-    return lathe(np.sin(angles), -np.cos(angles), 2 * rings)
 
 
 def _frame(axis: np.ndarray, hint: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ def check_size(width: int, height: int) -> None:
 def rasterise(picture: Picture, view: View, width: int, height: int) -> np.ndarray:
     """The picture as (height, width, 3) uint8, top row first."""
     check_size(width, height)
+    backend.start(threaded=False)
     if backend.on_gpu():
         from taichi_softbody.render.raster_process import rasterise_apart
 
@@ -42,8 +43,9 @@ def rasterise(picture: Picture, view: View, width: int, height: int) -> np.ndarr
     rows = np.empty((len(faces), 2), dtype=np.float32)
     samples = np.empty((down, across, 4), dtype=np.float32)
     pixels = np.empty((height, width, 3), dtype=np.uint8)
-    raster_kernels.find_rows(points, faces, view.near, down, rows)
-    raster_kernels.draw(points, mesh.colours, faces, rows, view.near, backdrop, samples, pixels)
+    with backend._compiling_with():
+        raster_kernels.find_rows(points, faces, view.near, down, rows)
+        raster_kernels.draw(points, mesh.colours, faces, rows, view.near, backdrop, samples, pixels)
     return _with_caption(pixels, picture.caption) if picture.caption else pixels
 
 

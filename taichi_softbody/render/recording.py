@@ -73,6 +73,7 @@ def recording(playback: Playback, path: Path, size: tuple[int, int] | None = Non
             caption=playback.caption,
             elapsed=elapsed,
             prop_positions=playback.prop_positions,
+            markers=playback.markers,
         )
 
     if video is None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from taichi_softbody.geometry.primitives import lathe
 from taichi_softbody.render.picture import WATER, Backdrop, Shape
-from taichi_softbody.render.props import lathe
 
 SKY = Backdrop(top=(0.36, 0.58, 0.86), bottom=(0.98, 0.98, 0.96))
 SURFACE, GLINT, FOAM = np.array([0.13, 0.47, 0.62]), np.array([0.55, 0.8, 0.88]), np.array([1.0, 1.0, 1.0])

@@ -26,16 +26,17 @@ class Snapshots:
         caption: str = "",
         elapsed: float = math.inf,
         prop_positions: np.ndarray | None = None,
+        markers: np.ndarray | None = None,
     ) -> np.ndarray:
         """A (height, width, 3) uint8 image. `arrows` is the (target, actual) velocity.
 
-        Without `prop_positions` (m, 3), props are drawn where the scene puts them.
+        Without `prop_positions` (m, 3), props are drawn where the scene puts them. `markers` is (any, 3).
 
         Given the seconds `elapsed` since the last image, the camera eases after the creature. Otherwise the image
         depends on the arguments alone, so one Snapshots can serve a whole batch.
         """
         self.camera.follow(positions, elapsed)
         picture = self._stage.picture(
-            positions, vertex_activation, arrows=arrows, caption=caption, prop_positions=prop_positions
+            positions, vertex_activation, arrows=arrows, caption=caption, prop_positions=prop_positions, markers=markers
         )
         return rasterise(picture, self.camera.view, self.width, self.height)

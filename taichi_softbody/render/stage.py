@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from taichi_softbody.creatures import skinned_mesh
 from taichi_softbody.geometry.body import EYE_RADIUS as EYE_RADIUS
+from taichi_softbody.geometry.primitives import sphere
 from taichi_softbody.geometry.spring_body import SpringBody
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props, prop_rows
 from taichi_softbody.render import props, smoothing
-from taichi_softbody.render.animal_hides import animal_hide
 from taichi_softbody.render.floor import chequered, ground_near
 from taichi_softbody.render.picture import AIR, WATER, Picture, Rgb, Shape
 from taichi_softbody.render.planar import Drawing
 from taichi_softbody.render.sea import SKY, Sea
 from taichi_softbody.render.skin import Skin
-from taichi_softbody.scene.gait_tasks import TargetsTask
-from taichi_softbody.scene.shapes import Floor
+from taichi_softbody.scene.schema._gait_tasks import TargetsTask
+from taichi_softbody.scene.schema._shapes import Floor
 
 ACTIVE_MUSCLE = np.array([0.86, 0.10, 0.30])
 TARGET_ARROW = (0.25, 0.95, 0.40)
@@ -29,6 +30,7 @@ ARROW_TIME = 1.0  # an arrow is as long as the distance covered in this many sec
 
 # In body lengths.
 ARROW_RADIUS = 0.008
+MARKER_RADIUS = 0.03
 ARROW_HEIGHT = 0.4  # above the centre of mass, to clear the body
 
 
@@ -58,15 +60,15 @@ class _Figure:
 
 
 class _Animal:
-    """A creature of masses and springs, in its hide."""
+    """A creature of masses and springs, in its skin."""
 
     def __init__(self, body: SpringBody, colour: Rgb) -> None:
-        self._hide = animal_hide(body, colour)
+        self._skin = skinned_mesh(body, colour)
 
     def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:
-        hide = self._hide
-        flush = HIDE_FLUSH * hide.points(vertex_activation[:, None]).clip(0, 1)
-        return [Shape(hide.points(positions), hide.faces, hide.colours + flush * (ACTIVE_MUSCLE - hide.colours))]
+        skin = self._skin
+        flush = HIDE_FLUSH * skin.points(vertex_activation[:, None]).clip(0, 1)
+        return [Shape(skin.points(positions), skin.faces, skin.colours + flush * (ACTIVE_MUSCLE - skin.colours))]
 
 
 def _creature(model: Model) -> Drawing | _Figure | _Animal:
@@ -115,10 +117,12 @@ class Stage:
         arrows: tuple[np.ndarray | None, np.ndarray | None] | None = None,
         caption: str = "",
         prop_positions: np.ndarray | None = None,
+        markers: np.ndarray | None = None,
     ) -> Picture:
         """`positions` is (n, 3), `vertex_activation` is (n,) from 0 to 1, and `arrows` is (target, actual).
 
         `prop_positions` is (m, 3), as in Simulation. Without it, props are drawn where the scene puts them.
+        `markers` is (any, 3).
         """
         shapes = self._creature.shapes(positions, vertex_activation)
         shapes += self._prop_shapes(prop_positions)
@@ -132,9 +136,12 @@ class Stage:
         if self._sea:
             shapes += self._sea.shapes(centre, positions)
         if self._buoy and arrows and arrows[0] is not None:  # the target velocity leads to it in one second
-            points, faces = props.sphere(10)
+            points, faces = sphere(10)
             shapes.append(Shape(centre + arrows[0] + self._buoy * points, faces, BUOY, opacity=0.7))
             arrows = None
+        for marker in () if markers is None else markers:
+            points, faces = sphere(8)
+            shapes.append(Shape(marker + MARKER_RADIUS * self._length * points, faces, np.array(TARGET_ARROW), 0.8))
         start = centre + np.array([0, ARROW_HEIGHT * self._length, 0])
         for velocity, colour in zip(arrows or Arrows(), (TARGET_ARROW, ACTUAL_ARROW), strict=True):
             if velocity is not None and np.any(velocity):

@@ -28,6 +28,7 @@ def play_in_window(playback: Playback, title: str, size: tuple[int, int] | None 
                 arrows=playback.arrows,
                 caption=controls.caption,
                 prop_positions=playback.prop_positions,
+                markers=playback.markers,
             )
             screen.show(picture, controls.camera.view)
             time.sleep(max(0.0, last + FRAME_TIME - time.perf_counter()))

@@ -1,9 +1,22 @@
 """Scenes: the schema, and the reader of scene files."""
 
-from taichi_softbody.scene._selections import Payload, Selection
-from taichi_softbody.scene.animals import Cuttlefish, Eel, Lamprey, Starfish, Stingray
-from taichi_softbody.scene.gait_tasks import BallTask, LeapTask, SomersaultTask, Style, TargetsTask, TravelTask
-from taichi_softbody.scene.goals import (
+from taichi_softbody.creatures import (
+    Biped,
+    Cuttlefish,
+    Dolphin,
+    Eel,
+    Lamprey,
+    Octopus,
+    Ray,
+    Shark,
+    Snake,
+    Starfish,
+    Stingray,
+)
+from taichi_softbody.creatures._letters import Letter
+from taichi_softbody.scene.io._load import load_scene, shipped_scenes
+from taichi_softbody.scene.schema._gait_tasks import BallTask, LeapTask, SomersaultTask, Style, TargetsTask, TravelTask
+from taichi_softbody.scene.schema._goals import (
     AngularMomentum,
     BaseArea,
     Footing,
@@ -13,49 +26,47 @@ from taichi_softbody.scene.goals import (
     Qpcc,
     Velocity,
 )
-from taichi_softbody.scene.ground import Bumps, Ground
-from taichi_softbody.scene.land_tasks import JumpTask, WalkTask
-from taichi_softbody.scene.letters import Force, Letter, LetterTask, PolylineFibre
-from taichi_softbody.scene.load import load_scene, shipped_scenes
-from taichi_softbody.scene.mesh_files import MeshBody
-from taichi_softbody.scene.outlines import Outline
-from taichi_softbody.scene.planar import Biped, Planar, PlanarMesh
-from taichi_softbody.scene.schema import (
+from taichi_softbody.scene.schema._ground import Bumps, Ground
+from taichi_softbody.scene.schema._letter_tasks import Force, LetterTask
+from taichi_softbody.scene.schema._materials import Material, RegionMaterial
+from taichi_softbody.scene.schema._mesh_files import MeshBody
+from taichi_softbody.scene.schema._outlines import Outline
+from taichi_softbody.scene.schema._planar import Planar, PlanarMesh
+from taichi_softbody.scene.schema._planar_tasks import JumpTask, WalkTask
+from taichi_softbody.scene.schema._polylines import PolylineFibre
+from taichi_softbody.scene.schema._scene import (
     Camera,
-    Controller,
+    ControllerSettings,
     Cord,
     Creature,
     Fibres,
-    Material,
     Medium,
     Modulation,
     Muscles,
     Nerves,
     Prop,
-    RegionMaterial,
     Rhythm,
     Scene,
     Solver,
     Training,
     Water,
 )
-from taichi_softbody.scene.shapes import (
+from taichi_softbody.scene.schema._selections import Payload, Selection
+from taichi_softbody.scene.schema._shapes import (
     Ball,
     Bottle,
     Box,
     Floor,
     MeshObstacle,
-    Octopus,
     Pillar,
     Shell,
     TetMesh,
     TriangleMesh,
     Valley,
 )
-from taichi_softbody.scene.signals import Part, Signal
-from taichi_softbody.scene.spring_animals import Dolphin, Ray, Shark, Snake
-from taichi_softbody.scene.springs import Springs
-from taichi_softbody.scene.tasks import EscapeTask, GraspTask, PathTask, Reward, SwimTask
+from taichi_softbody.scene.schema._signals import Part, Signal
+from taichi_softbody.scene.schema._springs import Springs
+from taichi_softbody.scene.schema._tasks import EscapeTask, GraspTask, PathTask, Reward, SwimTask
 
 __all__ = [
     "AngularMomentum",
@@ -67,7 +78,7 @@ __all__ = [
     "Box",
     "Bumps",
     "Camera",
-    "Controller",
+    "ControllerSettings",
     "Cord",
     "Creature",
     "Cuttlefish",

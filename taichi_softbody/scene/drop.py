@@ -12,10 +12,10 @@ from pydantic import ValidationError
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.topology import tet_volumes, triangle_areas
-from taichi_softbody.meshes.holes import closed
-from taichi_softbody.scene.materials import Material
-from taichi_softbody.scene.mesh_files import MeshBody, MeshShelf, Up
-from taichi_softbody.scene.schema import Scene, Solver
+from taichi_softbody.meshes.repair._holes import closed
+from taichi_softbody.scene.schema._materials import Material
+from taichi_softbody.scene.schema._mesh_files import MeshBody, MeshShelf, Up
+from taichi_softbody.scene.schema._scene import Scene, Solver
 
 GRAVITY = 9.81
 FIRMNESS = 40.0  # the default modulus, over the pressure under a column of the body's length

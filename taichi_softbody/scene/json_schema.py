@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from taichi_softbody.scene.schema import Scene
+from taichi_softbody.scene.schema._scene import Scene
 
 SCHEMA_FILE = Path(__file__).with_name("scene.schema.json")
 

@@ -1,8 +1,8 @@
 """Naming a scene, and the place in it of a fault that shows only once the model is built."""
 
 from taichi_softbody.errors import InputError
-from taichi_softbody.scene.schema import Scene
-from taichi_softbody.scene.source import Keys, keyed
+from taichi_softbody.scene.io._source import Keys, keyed
+from taichi_softbody.scene.schema._scene import Scene
 
 
 def scene_error(scene: Scene, keys: Keys, message: str) -> InputError:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.report import Report
 
 # A miss counts as its error in tolerances, and at least 1. An environment's count fades over MEMORY seconds. So one

@@ -6,7 +6,6 @@ Taichi checks and converts each argument at every call, which takes longer than 
 from typing import Any
 
 from taichi_softbody.backend import ti
-from taichi_softbody.errors import RunError
 
 
 class _Intercept:
@@ -35,7 +34,10 @@ class Launch:
             runtime.prog = self._program
         self._launch = intercept.launch
 
+    @property
+    def is_stale(self) -> bool:
+        """Whether Taichi has been started again since, or stopped."""
+        return ti.lang.impl.get_runtime().prog is not self._program
+
     def __call__(self) -> None:
-        if ti.lang.impl.get_runtime().prog is not self._program:
-            raise RunError("Taichi was started again, which ends every simulation: do not call ti.init or ti.reset")
         self._program.launch_kernel(*self._launch)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 from taichi_softbody.backend import ti
 from taichi_softbody.model.assembly import Assembly
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.tracing import TracedLaw
 
 

@@ -7,7 +7,7 @@ from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.system import SingularError
 from taichi_softbody.scene.problems import scene_error
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.collision.tables import contact_tables
 from taichi_softbody.solver.layout import Tables
 from taichi_softbody.solver.linear.tables import solve_tables

@@ -1,4 +1,4 @@
-"""A packet of triangles against one of the obstacles' feature edges, in that edge's frame: see model/ridges.py."""
+"""A packet of triangles against one feature edge of the obstacles, in its frame: see model/_feature_edges.py."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -5,10 +5,10 @@ import numpy as np
 from taichi_softbody.geometry.topology import area_vectors, boundary_faces, edges_of, incidence
 from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.model import Model
+from taichi_softbody.model._feature_edges import find_feature_edges
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.bvh import build_bvh
-from taichi_softbody.model.patches import PATCH, creases, strangers, surface_patches, vertex_clusters
-from taichi_softbody.model.ridges import find_ridges
+from taichi_softbody.model.patches import PATCH, creases, non_adjacent_patches, surface_patches, vertex_clusters
 from taichi_softbody.solver.collision.deformable import DEPTH
 from taichi_softbody.solver.layout import Tables
 from taichi_softbody.solver.memory import check_memory
@@ -45,20 +45,20 @@ def _obstacle_tables(model: Model) -> Tables:
     normals = unit(area_vectors(model.obstacle_vertices, model.obstacle_faces))
     counts = [len(obstacle.faces) for obstacle in model.obstacles]
     friction = np.repeat([obstacle.friction for obstacle in model.scene.obstacles], np.array(counts, int))
-    ridges = find_ridges(triangles)
-    lengths, half = np.linalg.norm(ridges.ends[:, 1] - ridges.ends[:, 0], axis=1), ridges.folds / 2
-    first, second = build_bvh(triangles), build_bvh(ridges.ends)
+    edges = find_feature_edges(triangles)
+    lengths, half = np.linalg.norm(edges.ends[:, 1] - edges.ends[:, 0], axis=1), edges.folds / 2
+    first, second = build_bvh(triangles), build_bvh(edges.ends)
     return {
         "gap": model.contact_gap,
         "triangles": np.column_stack([triangles.reshape(-1, 9), normals, friction, *_face_frames(triangles, normals)]),
         "feature_edges": np.column_stack(
             [
-                ridges.ends[:, 0],
-                ridges.frames.reshape(-1, 9),
+                edges.ends[:, 0],
+                edges.frames.reshape(-1, 9),
                 lengths,
                 np.sin(half),
                 np.cos(half),
-                friction[ridges.face],
+                friction[edges.face],
             ]
         ),
         "bounds": np.vstack([first.bounds, second.bounds]),
@@ -114,7 +114,7 @@ def _deformable_tables(system: Assembly, faces: np.ndarray, sizes: np.ndarray) -
     check_memory(24 * len(sizes) ** 2, "listing the parts of the surface that may touch", "use a coarser mesh")
     body = np.searchsorted(system.starts, faces[::PATCH, 0], side="right") - 1
     corners, own = faces.reshape(-1, PATCH, 3), (body[:, None] + body == 0) & scene.creature.self_collision
-    apart = strangers(vertices, corners, DEPTH * gap)
+    apart = non_adjacent_patches(vertices, corners, DEPTH * gap)
     whole = np.argwhere(np.triu((body[:, None] != body) | (own & apart)))
     ours, theirs = np.nonzero(np.triu(own & ~apart))
     pair, one, other = creases(vertices, corners, ours, theirs, DEPTH * gap)

@@ -8,7 +8,7 @@ import numpy as np
 
 from taichi_softbody import backend
 from taichi_softbody.model.assembly import Assembly
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.cpu.elements import scratch_size
 from taichi_softbody.solver.cpu.step import step_kernel
 from taichi_softbody.solver.launch import Launch
@@ -59,7 +59,8 @@ class Batch:
         if activation is not None:
             self.write("activation", np.arange(self.num_envs), activation)
         backend.start("cpu", threaded=self.plan.threaded)
-        if not self._launch:
+        if not self._launch or self._launch[0].is_stale:
+            self._launch.clear()
             with backend.explicit_vectors():
                 self._launch.append(Launch(step_kernel(self.plan), packed(self.arrays, self.plan)))
         self.arrays["next_group"][0] = 0

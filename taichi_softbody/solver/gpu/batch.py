@@ -10,11 +10,11 @@ from taichi_softbody.backend import ti
 from taichi_softbody.errors import InputError
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.patches import PATCH
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.collision.deformable import SIDES
 from taichi_softbody.solver.gpu.plan import GpuPlan
 from taichi_softbody.solver.gpu.step import Queue
-from taichi_softbody.solver.gpu.transfer import Cell, device_zeros, download, upload
+from taichi_softbody.solver.gpu.transfer import Cell, check_alive, device_zeros, download, upload
 from taichi_softbody.solver.layout import ENV, IN_LANES, LISTS, Tables, pack_tables, packed
 from taichi_softbody.solver.report import Report
 from taichi_softbody.solver.shapes import check_fits, working_shapes
@@ -66,11 +66,13 @@ class GpuBatch:
 
     def excite(self, levels: Any) -> None:
         """Take the activation from another array on the device."""
+        check_alive(self.arrays["activation"])
         self.arrays["activation"].copy_from(levels)
 
     def step(self, activation: np.ndarray | None = None) -> Report:
         if activation is not None:
             self.write("activation", np.arange(self.plan.num_envs), activation)
+        check_alive(self.arrays["activation"])
         self._queue[0].control_step(self.settings, self._anywhere)
         return Report.of(self.read("report"))
 

@@ -1,4 +1,4 @@
-"""The nervous system on the device, with a thread for each environment and cord. ../../nerves.py is the reference."""
+"""The nervous system on the device, with a thread for each environment and cord. NervousSystem is the reference."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from taichi_softbody.actuation._nerves import SILENCE, NervousSystem
 from taichi_softbody.backend import ti
 from taichi_softbody.model import Model
 from taichi_softbody.model.cords import SEGMENTS
-from taichi_softbody.nerves import SILENCE, NervousSystem
-from taichi_softbody.solver.gpu.transfer import Cell, Rows, device_zeros, download, upload
+from taichi_softbody.solver.gpu.transfer import Cell, Rows, check_alive, device_zeros, download, upload
 
 Table: TypeAlias = ti.types.ndarray(ti.f32, 3)
 
@@ -68,6 +68,7 @@ class DeviceNerves(NervousSystem):
         upload(self._levels, picked, self.num_cords * SEGMENTS, np.ravel(values))
 
     def _excite(self, commands: np.ndarray) -> Any:
+        check_alive(self._levels)
         if self.num_cords:
             _excite(self._levels, np.ascontiguousarray(commands.transpose(1, 2, 0)), self._travelling)
         return DeviceActivation(self._levels, (len(self.time), self.num_actuators))

@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any
 
 from taichi_softbody.backend import macro, ti
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver import integrator, iteration, passes, second_order, stiff, water
 from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
 from taichi_softbody.solver.elements import set_drive

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.system import SingularError
-from taichi_softbody.scene.schema import Solver
+from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver import layout, memory
 from taichi_softbody.solver.layout import Tables
 from taichi_softbody.solver.linear import factor

@@ -1,0 +1,1 @@
+"""What turns observations into actions: policies, open-loop gaits and QPCC, and their files."""

@@ -1,0 +1,1 @@
+"""Open-loop gaits, repertoires and macros (Grzeszczuk and Terzopoulos 1995)."""

@@ -1,0 +1,107 @@
+"""The controller's own model of a control step: one implicit Euler step, linearised in the present pose (eq. 8).
+
+It only predicts. Its constants are read from the simulator's element sets, and its forces are theirs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from taichi_softbody.agents.controllers._qpcc.bands import BandedSystem
+from taichi_softbody.model import Model
+from taichi_softbody.model.elements import corner_gradients
+from taichi_softbody.physics import elasticity, muscles, viscosity
+
+BLOCK = 64  # tets taken together, so that what is worked out for them stays in the cache
+ROWS, COLUMNS = np.triu_indices(3)
+DIAGONAL = np.equal(ROWS, COLUMNS)
+_SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # a symmetric matrix from its entries at ROWS, COLUMNS
+_TO_STRAIN = np.eye(6)[_SQUARE.ravel()]  # from a matrix's nine entries to its symmetric part's six, shears doubled
+
+
+@dataclass(frozen=True)
+class Response:
+    """Some linear measures of the next velocities, as `free + by_level @ levels + by_force @ forces.ravel()`."""
+
+    free: np.ndarray  # (measures,)
+    by_level: np.ndarray  # (measures, actuators)
+    by_force: np.ndarray  # (measures, 3n), for forces in N that last the whole step
+
+
+@dataclass(frozen=True)
+class Pose:
+    forces: np.ndarray  # (n, 3)
+    strains: np.ndarray  # (tets, 12, 6), in the deformed pose, so that no rigid motion is resisted (Nesme et al. 2005)
+    fibre_strains: np.ndarray  # (tets, 12, 6): Green's, on which the fibres' stress does its work
+
+
+class LinearModel:
+    def __init__(self, model: Model, dt: float) -> None:
+        sets = {energy.law: energy for energy in model.energies}
+        solid, fibres = sets[elasticity.solid], sets[muscles.polyline_fibres]
+        self.dt, self.masses, self.tets, self.weights = dt, model.masses, model.tets, model.weights
+        B = np.zeros((len(self.tets), 3, 3))
+        B[:, ROWS, COLUMNS] = solid.constants[:, :6]
+        self._gradients, self._moduli = corner_gradients(B), solid.constants[:, 6:].T
+        self._passive = np.ascontiguousarray(fibres.constants[:, 6:][:, muscles.PACKED])
+        self._pulls = sparse.csr_array(fibres.drive).T.tocsr()
+        self._dofs = (3 * self.tets[:, :, None] + np.arange(3)).reshape(-1, 12)
+
+        lame, damping = self._moduli.T / [2, 3], np.zeros((len(self.tets), 3))
+        if damped := sets.get(viscosity.rayleigh):
+            number = {tuple(tet): index for index, tet in enumerate(self.tets.tolist())}
+            h = model.scene.solver._implicit_step
+            damping[[number[tuple(tet)] for tet in damped.corners.tolist()]] = damped.constants[:, 6:] * h
+        shear, bulk = (dt * dt * lame + dt * damping[:, :2]).T[:, :, None, None]
+        self._isotropic = shear * np.diag(1.0 + DIAGONAL) + bulk * np.outer(DIAGONAL, DIAGONAL)
+        self._anisotropic, self._stiffness = dt * dt * self._passive, np.empty((len(self.tets), 12, 12))
+        self._blocks = [slice(first, first + BLOCK) for first in range(0, len(self.tets), BLOCK)]
+        self._inertia = (self.masses + dt * np.bincount(self.tets.ravel(), damping[:, 2].repeat(4))).repeat(3)
+        self._system = BandedSystem(model.body.vertices, self.tets)
+
+    def pose(self, positions: np.ndarray) -> Pose:
+        """The forces with every muscle relaxed, and how each tet's strains change with its corners."""
+        F = positions[self.tets].transpose(0, 2, 1) @ self._gradients
+        Ft = np.ascontiguousarray(F.transpose(0, 2, 1))
+        G, C = Ft @ F, np.ascontiguousarray(elasticity.cofactor(F.transpose(1, 2, 0)).transpose(2, 0, 1))
+        invariants = np.einsum("tii->t", G), np.einsum("tij,tij->t", C, C), np.einsum("ti,ti->t", F[:, 0], C[:, 0])
+        (k_p, k_v), J, basis = self._moduli, invariants[2], np.array([F, F @ G, C])
+        turn = elasticity.rotation_weights(*invariants)
+        k_D = k_v * elasticity.soundness(J)
+        blend = -(k_p + k_v - k_D) * turn - k_D * elasticity.volume_weights(*invariants)
+        blend[0] += k_p + k_v
+        stretch = Ft @ np.einsum("kt,ktij->tij", turn, basis)
+        strain = (stretch - np.eye(3)).reshape(-1, 9) @ _TO_STRAIN
+        stress = np.einsum("kt,ktij->tij", blend, basis)
+        stress += F @ np.einsum("tij,tj->ti", self._passive, strain)[:, _SQUARE]
+        corners = self._gradients @ stress.transpose(0, 2, 1)
+        forces = -np.bincount(self._dofs.ravel(), corners.ravel(), positions.size).reshape(-1, 3)
+        deformed = (
+            self._gradients @ C.transpose(0, 2, 1) / np.sqrt(np.maximum(J, viscosity.LEAST_VOLUME))[:, None, None]
+        )
+        return Pose(forces, self._strains(np.eye(3)[None], deformed), self._strains(F, self._gradients))
+
+    def _strains(self, axes: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """(tets, 12, 6): the symmetric part of axes' u' gradients, for each entry of the corners' displacements u."""
+        along = (axes.reshape(-1, 3) @ _TO_STRAIN.reshape(3, 18)).reshape(-1, 3, 3, 6)
+        return (gradients @ along.transpose(0, 2, 1, 3).reshape(-1, 3, 18)).reshape(-1, 12, 6)
+
+    def muscle_forces(self, pose: Pose, levels: np.ndarray) -> np.ndarray:
+        """(n, 3): what these levels add to the relaxed forces (eq. 6)."""
+        corners = np.einsum("tij,tj->ti", pose.fibre_strains, (self._pulls.T @ levels).reshape(-1, 6))
+        return -np.bincount(self._dofs.ravel(), corners.ravel(), pose.forces.size).reshape(-1, 3)
+
+    def respond(self, pose: Pose, velocities: np.ndarray, forces: np.ndarray, measures: np.ndarray) -> Response:
+        """For `measures` (any, 3n), under `forces` besides weight. The matrix is symmetric: it is solved for those."""
+        for part in self._blocks:
+            flesh, fibres = pose.strains[part], pose.fibre_strains[part]
+            stresses = np.concatenate([flesh @ self._isotropic[part], fibres @ self._anisotropic[part]], axis=2)
+            strains = np.concatenate([flesh.transpose(0, 2, 1), fibres.transpose(0, 2, 1)], axis=1)
+            np.matmul(stresses, np.ascontiguousarray(strains), out=self._stiffness[part])
+        by_force = self.dt * self._system.solve(self._inertia, self._stiffness, measures)
+        strained = np.empty((len(self.tets), 6, len(measures)))
+        for part in self._blocks:
+            np.matmul(pose.fibre_strains[part].transpose(0, 2, 1), by_force[self._dofs[part]], out=strained[part])
+        known = self.masses[:, None] * velocities / self.dt + pose.forces + self.weights + forces
+        return Response(known.ravel() @ by_force, -(self._pulls @ strained.reshape(-1, len(measures))).T, by_force.T)

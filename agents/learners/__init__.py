@@ -1,0 +1,1 @@
+"""What makes controllers: PPO and the searches. `_methods.py` lists them."""

@@ -1,0 +1,1 @@
+"""Learning open-loop gaits, in the stages of Grzeszczuk and Terzopoulos."""

@@ -1,0 +1,56 @@
+"""The ways of learning that `train` offers, and which of its scene's settings each takes."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from taichi_softbody.errors import InputError
+
+if TYPE_CHECKING:  # the train command's --help lists the methods, and must not wait for these
+    from taichi_softbody.agents.runs._protocol import Method
+    from taichi_softbody.envs import Task
+    from taichi_softbody.scene import Scene, Training
+
+# Methods of one family share their settings.
+FAMILIES = {"ppo": "ppo", "genetic": "genetic", "annealing": "optimiser", "simplex": "optimiser", "cma": "optimiser"}
+METHODS = tuple(FAMILIES)
+
+
+def make_method(name: str, scene: "Scene", task: "Task | None", *, device: str = "cpu", **options: Any) -> "Method":
+    """`options` are Simulation's. Only PPO imports torch."""
+    if name not in METHODS:
+        raise InputError(f"there is no method {name!r}. Choose from {', '.join(METHODS)}.")
+    if name != "ppo":
+        if device != "cpu":
+            raise InputError(f"--device is for PPO's networks, and {name} has none. Drop it.")
+        from taichi_softbody.agents.learners._search.methods import search_for
+
+        options.pop("learner_threads", None)
+        return search_for(name, scene, task, **options)
+    from gymnasium.vector import AutoresetMode
+
+    from taichi_softbody.agents.learners._ppo.method import PpoMethod
+    from taichi_softbody.envs import SoftBodyVectorEnv
+
+    threads = options.pop("learner_threads", None)
+    options |= {"autoreset_mode": AutoresetMode.SAME_STEP, "training": True} | ({"task": task} if task else {})
+    return PpoMethod(partial(SoftBodyVectorEnv, scene, **options), threads=threads, device=device)
+
+
+def scene_training(scene: "Scene", method: "Method") -> "Training":
+    """Its `training` section, checked, if that is for this method."""
+    from taichi_softbody.agents.runs._record import Request
+    from taichi_softbody.scene import Training
+    from taichi_softbody.scene.problems import scene_error
+
+    own, key = scene.training, "preset"
+    if FAMILIES[method.name] != FAMILIES[own.method]:
+        return Training()
+    try:
+        if own.preset and method.name != "ppo":
+            raise InputError(f"presets are for PPO, not {method.name}: remove it")
+        method.new_settings(Request(preset=own.preset))
+        key = "settings"
+        method.new_settings(Request(preset=own.preset, defaults=own.settings))
+    except InputError as error:
+        raise scene_error(scene, ("training", key), str(error)) from None
+    return own

@@ -1,0 +1,63 @@
+"""A batch of environments as the learner sees it, in this process or in a Ray actor. NumPy only."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import flatdim
+from gymnasium.vector import VectorEnv
+from threadpoolctl import ThreadpoolController
+
+from taichi_softbody.agents.controllers._policy import Policy
+from taichi_softbody.agents.learners._ppo.rollout import Collector, Rollout, Share
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a policy must know of its environments."""
+
+    signature: Mapping[str, Any]
+    observation_gains: np.ndarray
+    action_groups: np.ndarray
+    wiring: tuple[np.ndarray, np.ndarray] | None = None  # of muscle groups
+
+
+class Sampler:
+    def __init__(self, make_envs: Callable[[int], VectorEnv], num_envs: int, stagger_steps: int) -> None:
+        self._envs = make_envs(num_envs)
+        self._stagger_steps = stagger_steps
+        self._collector: Collector | None = None
+        self._libraries = ThreadpoolController()
+
+    def traits(self) -> Traits:
+        envs: Any = self._envs.unwrapped
+        return Traits(
+            envs.signature,
+            getattr(envs, "observation_gains", np.ones(flatdim(self._envs.single_observation_space))),
+            getattr(envs, "action_groups", np.arange(flatdim(self._envs.single_action_space))),
+            getattr(envs, "wiring", None),
+        )
+
+    def sample(self, rng: np.random.Generator, policy: Policy, steps: int) -> tuple[Rollout, float]:
+        """The next rollout, and the seconds it spent in the bare simulator. The first call's `rng` serves them all."""
+        self._collector = self._collector or Collector(self._envs, rng, stagger_steps=self._stagger_steps)
+        return self._timed(self._collector, policy, steps, whole_episodes=not policy.critic)
+
+    def sample_share(self, share: Share, policy: Policy, whole_episodes: bool) -> tuple[Rollout, float]:
+        """The same in an actor, which draws nothing itself."""
+        options: dict[str, Any] = {"stagger_steps": self._stagger_steps, "share": share}
+        self._collector = self._collector or Collector(self._envs, np.random.default_rng(0), **options)
+        return self._timed(self._collector, policy, len(share.noise), whole_episodes=whole_episodes, noise=share.noise)
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def _timed(self, collector: Collector, policy: Policy, steps: int, **options: Any) -> tuple[Rollout, float]:
+        before = self._simulation_seconds()
+        with self._libraries.limit(limits=1, user_api="blas"):  # idle BLAS threads spin and would slow the simulator
+            rollout = collector.collect(policy, steps, **options)
+        return rollout, self._simulation_seconds() - before
+
+    def _simulation_seconds(self) -> float:
+        return getattr(self._envs.unwrapped, "simulation_seconds", np.nan)

@@ -1,0 +1,1 @@
+"""Searches that score whole populations, with no gradient."""

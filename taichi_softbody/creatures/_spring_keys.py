@@ -1,0 +1,8 @@
+"""The keys that the animals of masses and springs share. docs/gaits.md describes their muscles."""
+
+from taichi_softbody._fields import Section, Size, Strength
+
+
+class SpringAnimalKeys(Section):
+    length: Size = 1.0
+    strength: Strength = 1.0  # a factor on the stiffness of every spring

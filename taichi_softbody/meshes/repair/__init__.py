@@ -1,0 +1,1 @@
+"""Mending what a file holds: its vertices, winding and holes."""

@@ -1,0 +1,1 @@
+"""Finding and reading scene files, and saying where they are wrong."""
