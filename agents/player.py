@@ -12,6 +12,7 @@ from taichi_softbody.envs._episodes import EpisodeLoop
 from taichi_softbody.envs._task_loading import TaskLike, load_task, task_name
 from taichi_softbody.errors import InputError, RunError
 from taichi_softbody.geometry.planar import in_space
+from taichi_softbody.model import Model
 from taichi_softbody.scene import Scene
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import Simulation
@@ -24,6 +25,21 @@ POKE_RADIUS = 0.15  # body lengths
 def poke_velocities(positions: np.ndarray, vertex: int, velocity: np.ndarray, body_length: float) -> np.ndarray:
     distances = np.linalg.norm(positions - positions[vertex], axis=1)
     return np.outer(np.exp(-((distances / (POKE_RADIUS * body_length)) ** 2)), velocity)
+
+
+def _von_mises(stress: np.ndarray) -> np.ndarray:
+    deviator = stress - np.trace(stress, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3)
+    return np.sqrt(1.5 * (deviator * deviator).sum(axis=(1, 2)))
+
+
+def _at_vertices(model: Model, of_elements: np.ndarray) -> np.ndarray:
+    """The mean over the elements at each."""
+    corners = np.concatenate([model.tets.ravel(), model.body.triangles.ravel()])
+    values, count = (
+        of_elements.repeat(np.repeat([4, 3], [len(model.tets), len(model.body.triangles)])),
+        len(model.vertices),
+    )
+    return np.bincount(corners, values, count) / np.bincount(corners, None, count).clip(1)
 
 
 def _named_drivers(scene: Scene, controller: StoredController, episodes: EpisodeLoop) -> list[tuple[str, Controller]]:
@@ -88,6 +104,45 @@ class Player:
         return None if points is None else points[0]
 
     @property
+    def obstacle_transforms(self) -> np.ndarray | None:
+        transforms = self._sim._obstacle_transforms
+        return None if transforms is None else transforms[0]
+
+    @property
+    def steering_help(self) -> str:
+        return self._episodes.task.steering_help if self._episodes else ""
+
+    def steer(self, direction: np.ndarray) -> None:
+        if self._episodes:
+            self._episodes.steer(direction)
+
+    def vertex_field(self, name: str) -> np.ndarray:
+        """One of the viewer's colour fields, at each vertex."""
+        sim, model, values = self._sim, self.model, np.zeros(len(self.model.vertices))
+        if name == "stress":
+            return _at_vertices(model, _von_mises(sim._cell_stress()[0]))
+        if name == "energy":
+            return sim._energy_density()[0]
+        if name == "contact":
+            return np.linalg.norm(sim.contact_forces[0], axis=1)
+        values[model.pinned] = np.linalg.norm(sim.pin_forces[0], axis=1)
+        return values
+
+    def measurements(self) -> dict[str, np.ndarray]:
+        """For the exports."""
+        sim, tets = self._sim, len(self.model.tets)
+        stress, energy = sim._cell_stress()[0], sim.energy
+        found = {
+            "stress": stress[:tets],
+            "triangle_stress": stress[tets:],
+            "contact_forces": sim.contact_forces[0],
+            "prop_contact_forces": sim.prop_contact_forces[0],
+            "pin_forces": sim.pin_forces[0],
+        }
+        found |= {f"{name}_energy": values[0] for name, values in vars(energy).items()}
+        return {name: np.asarray(values, np.float32) for name, values in found.items() if values.size}
+
+    @property
     def vertex_activation(self) -> np.ndarray:
         return self.model.vertex_activation(self._nerves.activation[0])
 
@@ -131,6 +186,7 @@ class Player:
             self._episodes.rngs[0] = np.random.default_rng(self._seed)
             self._episodes.reset(np.ones(1, bool))
         else:
+            self._sim.randomise([np.random.default_rng(self._seed)])
             self._sim.reset()
             self._nerves.reset()
         self._steps, self._result = 0, ""
@@ -157,7 +213,7 @@ class Player:
         )
 
     def _step_episode(self, episodes: EpisodeLoop) -> bool:
-        actions = self._drivers[0][1](episodes.observe()) if self._drivers else np.zeros((1, self._nerves.num_actions))
+        actions = self._drivers[0][1](episodes.observe()) if self._drivers else np.zeros((1, episodes.num_actions))
         _, terminated, truncated, info = episodes.step(actions)
         if (terminated[0] or truncated[0]) and not self._result:
             self._result = f", task {'done' if info['is_success'][0] else 'not done'} at {self.time:.1f} s"

@@ -8,7 +8,7 @@ from typing import Any
 from taichi_softbody.agents.controllers._load import check_task, scene_controller
 from taichi_softbody.agents.controllers._qpcc.driver import QpccDriver
 from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.envs import SoftBodyVectorEnv, Task
 from taichi_softbody.envs._task_loading import TaskLike, load_task, task_name
 from taichi_softbody.scene import Scene, load_scene, shipped_scenes
 from taichi_softbody.scene.problems import scene_name
@@ -44,6 +44,7 @@ def scene_report(
     report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
     if task is not None:
         report["task"] = task_name(task)
+        report["defines_success"] = type(task).is_success is not Task.is_success
     if isinstance(driver, QpccDriver):
         report["qpcc"] = {"contacts": driver.settings.contacts, "frames": driver.frames, "held": driver.held}
     return report

@@ -1,17 +1,21 @@
 """Calling a task's methods so that an exception, a wrong shape or a NaN is reported with the method's name."""
 
+import inspect
 import traceback
+import warnings
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from taichi_softbody.envs._task import Task
-from taichi_softbody.errors import InputError, RunError, TaskError
-from taichi_softbody.simulation import Simulation
+from taichi_softbody.errors import InputError, RunError, TaskError, TaskWarning
+from taichi_softbody.simulation import Simulation, _checked
 
 RUNAWAY = 1e9  # m or m/s: a body this far gone is about to diverge, and overflows whatever measures it
+USUAL_NAMES = {"success": "is_success", "done": "terminated", "is_done": "terminated", "is_terminated": "terminated"}
 RESERVED = ("is_success", "diverged", "final_obs", "final_info")  # in the info
 
 
@@ -19,6 +23,8 @@ def raised_at(error: BaseException, file: str | None) -> str:
     """What was raised, with the last line of this file that led to it."""
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     what = f"{type(error).__name__}: {error}".strip().removesuffix(":")
+    if isinstance(error, AttributeError) and (near := get_close_matches(error.name or "", dir(error.obj), 1)):
+        what += f": did you mean {near[0]}?"
     return f"{what} ({Path(file).name}, line {lines[-1]})" if file and lines else what
 
 
@@ -37,7 +43,23 @@ class CheckedTask:
             file = getattr(getattr(method, "__code__", None), "co_filename", None)
             if isinstance(error, InputError | RunError) and file and Path(file).is_relative_to(Path(__file__).parent):
                 raise  # a shipped task's own account of a fault in the scene
-            raise self.fault(name, f"raised {raised_at(error, file)}") from error
+            problem = f"raised {raised_at(error, file)}"
+            if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
+                problem += f". Write `def {name}({', '.join(inspect.signature(getattr(Task, name)).parameters)})`."
+            raise self.fault(name, problem) from error
+
+    def check_names(self) -> None:
+        """A misspelt method or attribute would otherwise just be left out."""
+        own = {name for kind in type(self.task).__mro__[:-1] if kind is not Task for name in vars(kind)}
+        absent = [name for name in vars(Task) if not name.startswith("_") and name not in own]
+        for name in sorted(own - vars(Task).keys()):
+            meant = get_close_matches(name, absent, 1, cutoff=0.85) or [USUAL_NAMES.get(name, "")]
+            if meant[0] in absent and name not in vars(self.task):
+                warnings.warn(
+                    f"{type(self.task).__name__}.{name} means nothing to the episode loop: did you mean {meant[0]}?",
+                    TaskWarning,
+                    2,
+                )
 
     def fault(self, name: str, problem: str) -> TaskError:
         return TaskError(f"{type(self.task).__name__}.{name} {problem}")
@@ -82,6 +104,14 @@ class CheckedTask:
             if not isinstance(name, str) or name in RESERVED or name.startswith(("_", "reward_")):
                 raise self.fault("metrics", f"returned the name {name!r}, which the info cannot take. Choose another.")
         return {name: self._column("metrics", values, f" for {name!r}").copy() for name, values in given.items()}
+
+    def forces(self, given: Any) -> np.ndarray | None:
+        if given is None:
+            return None
+        try:
+            return _checked("context.forces", given, (self._sim.num_envs, self._sim.num_vertices, self._sim.dim))
+        except (TypeError, ValueError) as error:
+            raise self.fault("before_step", f"set forces that cannot be used: {error}") from None
 
     def markers(self) -> np.ndarray | None:
         if (given := self.call("markers")) is None:

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import cache
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody.actuation import ActionModel
 from taichi_softbody.actuation._motors import MOTORS, DirectMotor
+from taichi_softbody.actuation._nerves import checked_actions
 from taichi_softbody.envs._checked_task import CheckedTask
 from taichi_softbody.envs._task import Task, TaskContext
 from taichi_softbody.envs._task_loading import TaskLike, load_task, mark_in_use, task_name
@@ -81,6 +82,15 @@ class EpisodeLoop:
         self.context.rngs = rngs
 
     @property
+    def num_actions(self) -> int:
+        return self.nerves.num_actions + self.task.extra_actions
+
+    @property
+    def action_groups(self) -> np.ndarray:
+        own = self.nerves.action_groups
+        return np.append(own, own.max(initial=-1) + 1 + np.arange(self.task.extra_actions))
+
+    @property
     def signature(self) -> dict[str, Any]:
         """What must be the same in the scene that a policy was trained on."""
         model = self.sim.model
@@ -91,7 +101,7 @@ class EpisodeLoop:
             "excitation model": self.nerves.settings.model,
             "control rate": self.sim.settings.control_rate,
             "observation size": len(self.observation_gains),
-            "action size": self.nerves.num_actions,
+            "action size": self.num_actions,
         }
 
     @property
@@ -104,22 +114,27 @@ class EpisodeLoop:
         points = self._calls.markers()
         return None if points is None else in_space(points)
 
+    def steer(self, direction: np.ndarray) -> None:
+        self._calls.call("steer", direction)
+
     def observe(self) -> np.ndarray:
         """(envs, any), in float32."""
         return self._calls.observe()
 
     def reset(self, mask: np.ndarray) -> None:
+        self.sim.randomise(self.rngs, mask)
         self._calls.call("sample_start", mask.copy(), self.rngs)
         self.steps[mask] = self.context.diverged[mask] = 0
         self._calls.call("reset", mask.copy(), self.rngs)
 
     def step(self, actions: ArrayLike | None) -> Transition:
         """An environment that diverges ends with no reward, success or speed."""
-        calls, activation = self._calls, self.nerves.step(actions)
-        shape = self.sim.num_envs, self.nerves.num_actions
-        clipped = np.zeros(shape) if actions is None else np.clip(np.asarray(actions), -1, 1)
+        calls, shape = self._calls, (self.sim.num_envs, self.num_actions)
+        checked = checked_actions(actions, shape)
+        clipped = checked if actions is None else np.clip(np.asarray(actions), -1, 1)
+        activation, self.context.forces = self.nerves.step(checked[:, : self.nerves.num_actions]), None
         calls.call("before_step", clipped)
-        self.context.diverged = diverged = self._simulate(activation)
+        self.context.diverged = diverged = self._simulate(activation, calls.forces(self.context.forces))
         self.steps += 1
         calls.call("after_step")
         reward, info = calls.reward(clipped, diverged)
@@ -131,12 +146,15 @@ class EpisodeLoop:
 
     def _set_up(self) -> None:
         task, calls, sim = self.task, self._calls, self.sim
+        calls.check_names()
         mark_in_use(task)
         task.context = self.context
         self.limit = self._task_limit()
         calls.call("setup")
         self.limit = self._task_limit()
-        if not self.nerves.num_actions:
+        if not (isinstance(task.extra_actions, Integral) and task.extra_actions >= 0):
+            raise calls.fault("extra_actions", f"is {task.extra_actions!r}. Set it to a whole number, 0 or more.")
+        if not self.num_actions:
             raise _no_actions(sim)
         if not task.observes_before_reset:
             self.reset(np.ones(sim.num_envs, bool))
@@ -146,7 +164,7 @@ class EpisodeLoop:
             raise calls.fault(
                 "observation_gains", f"should be 1 to {size} finite numbers, as an observation has {size}."
             )
-        self.observation_gains = np.pad(gains, (0, size - len(gains)), constant_values=gains.max())
+        self.observation_gains: np.ndarray = np.pad(gains, (0, size - len(gains)), constant_values=gains.max())
 
     def _task_limit(self) -> int:
         seconds: Any = self.task.seconds
@@ -154,11 +172,11 @@ class EpisodeLoop:
             raise self._calls.fault("seconds", f"is {seconds!r}. Set it to the time limit, a number above 0.")
         return steps_in(float(seconds), self.sim.dt)
 
-    def _simulate(self, activation: np.ndarray) -> np.ndarray:
+    def _simulate(self, activation: np.ndarray, forces: np.ndarray | None = None) -> np.ndarray:
         """Gives which environments diverged. They are put back at rest, so that their observations stay finite."""
         started = time.perf_counter()
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):  # info reports it
-            self.sim.step(activation)
+            self.sim.step(activation, forces)
         self.simulation_seconds += time.perf_counter() - started
         diverged = self.sim.diverged
         if diverged.any():
@@ -174,7 +192,7 @@ def episodes_by_size(scene: Scene, task: TaskLike | None = None, **options: Any)
 def _action_model(sim: Simulation) -> ActionModel:
     """Unless the scene names a model, a body whose muscles have no cords gets an action for each."""
     nerves = sim.make_nerves()
-    if nerves.num_actions or not sim.num_actuators or "model" in sim.scene.nerves.model_fields_set:
+    if sim.model.cords or not sim.num_actuators or "model" in sim.scene.nerves.model_fields_set:
         return nerves
     motor = DirectMotor(sim.model, sim.num_envs)
     motor.settings = motor.settings.model_copy(update={"model": "direct"})
@@ -185,5 +203,7 @@ def _no_actions(sim: Simulation) -> InputError:
     if sim.num_actuators:
         message = f"{'a planar' if sim.dim == 2 else 'this'} body has no cords: use one of {', '.join(MOTORS)}"
         return scene_error(sim.scene, ("nerves", "model"), message)
-    message = "a task needs a creature with muscles: add some cords, polylines, or springs with actuators"
+    message = (
+        "a task needs a creature with muscles: add some cords, polylines, cables, cavities, or springs with actuators"
+    )
     return scene_error(sim.scene, ("creature", "muscles"), message)

@@ -25,6 +25,7 @@ class TaskContext:
         steps: Control steps since each environment's reset, shape (num_envs,).
         diverged: Which environments the last step left non-finite, shape (num_envs,). They are back at rest.
         command: The velocity in m/s that the viewer's user asks for, shape (num_envs, 3), or NaN.
+        forces: Set it in `before_step` to the forces of that step, as `Simulation.step` takes them.
     """
 
     nerves: ActionModel
@@ -34,6 +35,7 @@ class TaskContext:
     steps: np.ndarray
     diverged: np.ndarray
     command: np.ndarray
+    forces: ArrayLike | None = None
 
 
 class Task(ABC):
@@ -46,6 +48,9 @@ class Task(ABC):
     Attributes:
         seconds: The time limit, which truncates an episode. It is read after `setup`.
         context: The episode loop's state, from `setup` on.
+        extra_actions: How many actions the task takes for itself, after the muscles'. `before_step` can move pins or
+            obstacles by them.
+        steering_help: A line for the viewer's help, which says what `steer` does.
         observation_bound: Environments clip each number of an observation to this size. By default they do not.
         observation_gains: Factors for a learner to put on the numbers of an observation, once they are normalised.
             Any numbers beyond their end get the largest.
@@ -55,6 +60,8 @@ class Task(ABC):
 
     seconds: float = 10.0
     context: TaskContext
+    extra_actions: int = 0
+    steering_help: str = ""
     observation_bound: float = float(np.finfo(np.float32).max)
     observation_gains: np.ndarray | None = None
     observes_before_reset: bool = False
@@ -87,7 +94,7 @@ class Task(ABC):
         """
 
     def before_step(self, sim: Simulation, actions: np.ndarray) -> None:  # noqa: B027
-        """Disturb the bodies, as with `sim.push`.
+        """Act on the bodies, as with `sim.push`, `sim.move_pins` or `context.forces`.
 
         Args:
             sim: The batch, about to take a control step.
@@ -167,6 +174,14 @@ class Task(ABC):
             Positions in m, shape (num_envs, dim) or (num_envs, any, dim), or None.
         """
         return None
+
+    def steer(self, sim: Simulation, direction: np.ndarray) -> None:  # noqa: B027
+        """Move the goal. If there is a `steering_help`, the viewer calls this before each step while its keys are down.
+
+        Args:
+            sim: A batch of one.
+            direction: A unit vector in the world, from the arrow keys, W and S as the camera sees them.
+        """
 
     def velocity_arrows(self, sim: Simulation) -> tuple[np.ndarray, np.ndarray | None] | None:
         """Velocities for the viewer to draw. A task that gives them is steered through `context.command`.

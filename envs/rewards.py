@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from taichi_softbody.envs._task import TaskContext
+from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.vectors import unit
 from taichi_softbody.scene import Reward
 
@@ -30,7 +31,7 @@ class Increment:
     """
 
     def __init__(self, num_envs: int) -> None:
-        self._paid = np.zeros(num_envs)
+        self._paid = np.full(num_envs, np.nan)
 
     def reset(self, mask: np.ndarray, scores: ArrayLike) -> None:
         """Start some environments from their present scores.
@@ -49,7 +50,12 @@ class Increment:
 
         Returns:
             Their rise since the last call.
+
+        Raises:
+            InputError: It has never been reset.
         """
+        if np.isnan(self._paid).all():
+            raise InputError("this Increment has no score to start from: call its reset(mask, scores) in your reset")
         paid, self._paid = self._paid, np.array(scores, float)
         return self._paid - paid
 

@@ -81,7 +81,7 @@ class SoftBodyVectorEnv(VectorEnv):
         fps = int(rate) if rate == int(rate) else rate
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode, "render_fps": fps}
         self.signature, self.observation_gains = self.episodes.signature, self.episodes.observation_gains
-        self.action_groups = self.episodes.nerves.action_groups
+        self.action_groups = self.episodes.action_groups
         self.wiring = getattr(self.episodes.nerves, "wiring", None)  # of muscle groups
         self._bound = self.task.observation_bound
         self.single_observation_space = Box(-self._bound, self._bound, (self.signature["observation size"],))
@@ -198,16 +198,21 @@ class SoftBodyVectorEnv(VectorEnv):
 
         episodes, model = self.episodes, self.sim.model
         self._snapshots = self._snapshots or Snapshots(model)
-        shown = *episodes.velocity_arrows, episodes.markers
+        shown = *episodes.velocity_arrows, episodes.markers, self.sim._obstacle_transforms
         extras = zip(*([None] * self.num_envs if rows is None else rows for rows in shown), strict=True)
         views = zip(
             in_space(self.sim.positions), episodes.nerves.activation, self.sim.prop_positions, extras, strict=True
         )
         return tuple(
             self._snapshots.draw(
-                x, model.vertex_activation(levels), arrows=(target, actual), prop_positions=props, markers=markers
+                x,
+                model.vertex_activation(levels),
+                arrows=(target, actual),
+                prop_positions=props,
+                markers=markers,
+                obstacles=poses,
             )
-            for x, levels, props, (target, actual, markers) in views
+            for x, levels, props, (target, actual, markers, poses) in views
         )
 
     def _set_limit(self, steps: Any) -> None:

@@ -8,6 +8,8 @@ from taichi_softbody._lazy import lazy_names
 from taichi_softbody.registration import register_environments
 
 if TYPE_CHECKING:
+    from taichi_softbody._measurements import MechanicalEnergy
+    from taichi_softbody._parameters import Parameters
     from taichi_softbody.actuation import ActionModel, NervousSystem
     from taichi_softbody.agents.controllers._load import load_controller
     from taichi_softbody.agents.controllers._protocol import Controller
@@ -22,7 +24,9 @@ __all__ = [
     "ActionModel",
     "Controller",
     "InputError",
+    "MechanicalEnergy",
     "NervousSystem",
+    "Parameters",
     "RunError",
     "Scene",
     "Simulation",
@@ -60,7 +64,9 @@ __getattr__ = lazy_names(
         "ActionModel": "actuation",
         "Controller": "agents.controllers._protocol",
         "InputError": "errors",
+        "MechanicalEnergy": "_measurements",
         "NervousSystem": "actuation",
+        "Parameters": "_parameters",
         "RunError": "errors",
         "Scene": "scene",
         "Simulation": "simulation",

@@ -8,6 +8,7 @@ __all__ = [
     "LockingWarning",
     "RunError",
     "TaskError",
+    "TaskWarning",
     "WobbleWarning",
 ]
 
@@ -44,4 +45,8 @@ class WobbleWarning(RuntimeWarning):
     """A very soft body with no damping is on a slope, down which its vibration may walk it."""
 
 
-_ADVICE = ConvergenceWarning, CollapseWarning, LockingWarning, WobbleWarning
+class TaskWarning(UserWarning):
+    """A task has a method or an attribute whose name looks like a slip."""
+
+
+_ADVICE = TaskWarning, ConvergenceWarning, CollapseWarning, LockingWarning, WobbleWarning

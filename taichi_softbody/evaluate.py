@@ -64,10 +64,14 @@ def _evaluate(args: argparse.Namespace) -> None:
 def _table(report: Mapping[str, Any]) -> str:
     qpcc = report.get("qpcc")
     goals = qpcc and f"its goals and {qpcc['contacts']} contacts ({qpcc['held']} of {qpcc['frames']} frames held)"
+    success = (
+        f"{report['success_rate']:.1%} succeeded"
+        if report.get("defines_success", True)
+        else "the task has no is_success"
+    )
     lines = [
         f"{report['scene']} with {goals or report['policy'] or 'no policy'}",
-        f"{report['episodes']} episodes from seed {report['seed']}: "
-        f"{report['success_rate']:.1%} succeeded, {report['diverged']} diverged",
+        f"{report['episodes']} episodes from seed {report['seed']}: {success}, {report['diverged']} diverged",
         " " * 22 + "".join(f"{name:>11}" for name in report["return"]),
     ]
     for key, label in ROWS.items():

@@ -34,6 +34,9 @@ _IDS = {
     "SoftBody/LetterICrawl-v0": ("letter_i_crawl", 120),
     "SoftBody/LetterIInchworm-v0": ("letter_i_inchworm", 120),
     "SoftBody/LetterXWalk-v0": ("letter_x_walk", 120),
+    "SoftBody/TrunkReach-v0": ("trunk_reach", 60),
+    "SoftBody/PneunetBend-v0": ("pneunet_bend", 135),
+    "SoftBody/GripperLift-v0": ("gripper_lift", 90),
 }
 SCENES = {name: scene for name, (scene, _) in _IDS.items()}
 

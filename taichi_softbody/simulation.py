@@ -1,15 +1,21 @@
 """A batch of independent copies of one scene, stepped together."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from taichi_softbody import backend
 from taichi_softbody._guards import check_assignment, freeze
+from taichi_softbody._measurements import MechanicalEnergy
+from taichi_softbody._obstacle_motion import ObstacleMotion
+from taichi_softbody._parameters import Parameters, checked_parameters, drawn, ranges_of
+from taichi_softbody._stepper import Stepper
 from taichi_softbody.actuation._motors import MOTORS
 from taichi_softbody.actuation._nerves import NervousSystem
 from taichi_softbody.errors import CollapseWarning as CollapseWarning
@@ -31,6 +37,7 @@ from taichi_softbody.solver.cpu.batch import Batch
 from taichi_softbody.solver.gpu.batch import GpuBatch
 from taichi_softbody.solver.gpu.nerves import DeviceActivation, DeviceNerves
 from taichi_softbody.solver.layout import STATE
+from taichi_softbody.solver.plan import DRIVEN, LOADED, MOVING, VARIED
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +47,9 @@ class State:
     positions: np.ndarray
     velocities: np.ndarray
     time: np.ndarray
-    solver: dict[str, np.ndarray]  # warm starts, contact caches and midside nodes, which belong to these positions
+    solver: dict[
+        str, np.ndarray
+    ]  # warm starts, contacts, midside nodes and obstacles' poses, which belong to these positions
     prop_positions: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 3), np.float32))
     prop_velocities: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 3), np.float32))
 
@@ -59,7 +68,7 @@ def _rows(values: np.ndarray, count: int) -> np.ndarray:
 
 
 _Parts = tuple[np.ndarray, np.ndarray]  # the creature's, and the props'
-_CACHES = tuple(name for name in STATE if name not in ("x", "v"))
+_CACHES = (*(name for name in STATE if name not in ("x", "v")), "activation")
 _BULGES = {"x": "midside_positions", "v": "midside_velocities"}  # in a State, each from the mean of its edge's ends
 
 
@@ -117,12 +126,11 @@ class Simulation:
         self.dt = 1 / self.settings.control_rate
         self._rest_props = system.per_vertex("vertices")[self.num_vertices :, : self.dim]
         self._nodes = Nodes(system)
-        self._batch: Batch | GpuBatch
-        if arch == "cpu":
-            self._batch, self.arch = Batch(self._nodes.system, self.settings, self.num_envs, self.threads), arch
-        else:
-            backend.start(arch)
-            self._batch, self.arch = GpuBatch(self._nodes.system, self.settings, self.num_envs), str(backend.running())
+        self._stepper = Stepper(system, self._nodes.system, self.settings, self.num_envs, arch, self.threads)
+        self.arch = arch if arch == "cpu" else str(backend.running())
+        self._implicit_steps = self.settings.substeps * self.settings._stages
+        self._obstacles, self._ranges = ObstacleMotion(scene, self.num_envs), ranges_of(self.model)
+        self._pin_goals = np.full((self.num_envs, len(self.model.pinned), self.dim), np.nan, np.float32)
         self._time = np.zeros(self.num_envs)
         self._diverged, self._converged = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
         self._collapse = CollapseWatch(system, self._nodes.system, self.num_envs)
@@ -138,6 +146,10 @@ class Simulation:
     def __setattr__(self, name: str, value: Any) -> None:
         check_assignment(name, again="_watch" in vars(self))
         super().__setattr__(name, value)
+
+    @property
+    def _batch(self) -> Batch | GpuBatch:
+        return self._stepper.batch
 
     @property
     def num_vertices(self) -> int:
@@ -190,6 +202,69 @@ class Simulation:
         """
         return self._converged.copy()
 
+    @property
+    def contact_forces(self) -> np.ndarray:
+        """The last control step's mean force from ground, obstacles and bodies, in N, shape as `positions`."""
+        return self._mean_forces("contact_sum")[:, : self.num_vertices]
+
+    @property
+    def prop_contact_forces(self) -> np.ndarray:
+        """The same on the props, shape as `prop_positions`."""
+        return self._mean_forces("contact_sum")[:, self.num_vertices :]
+
+    @property
+    def pin_forces(self) -> np.ndarray:
+        """Each pin's mean force on the body over the last step, in N, shape (num_envs, len(model.pinned), dim)."""
+        return self._mean_forces("pin_sum", self._stepper.at_pins)[:, self.model.pinned]
+
+    @property
+    def stress(self) -> np.ndarray:
+        """Each tet's mean Cauchy stress in Pa, muscles and damping included, shape (num_envs, tets, 3, 3)."""
+        return self._cell_stress()[:, : len(self.model.tets)]
+
+    @property
+    def triangle_stress(self) -> np.ndarray:
+        """The same within the plane of each triangle of a shell or a planar body, shape (num_envs, triangles, 3, 3)."""
+        return self._cell_stress()[:, len(self.model.tets) :]
+
+    @property
+    def energy(self) -> MechanicalEnergy:
+        """The kinetic, elastic and gravitational energy of the creature and the props, in J."""
+        stepper, water = self._stepper, self.scene.medium.water
+        x, v, masses = self._read("x").astype(float), self._read("v").astype(float), stepper.masses()
+        floating = masses - stepper.stepped.per_vertex("volumes") * (water.density if water else 0)
+        elastic, dry = (stepper.gauges.stored(x, stepper.sources(relaxed=True), buoyancy=b) for b in (False, True))
+        weights = (floating[..., None] * x * stepper.parameters.gravity[:, None]).sum(axis=(1, 2))
+        kinetic = (masses[..., None] * v * v).sum(axis=(1, 2)) / 2
+        return MechanicalEnergy(kinetic, elastic.sum(axis=1), dry.sum(axis=1) - weights)
+
+    @property
+    def masses(self) -> np.ndarray:
+        """Each environment's vertex masses in kg, shape (num_envs, num_vertices). `model.masses` are the scene's."""
+        masses = self._nodes.to_vertices(self._stepper.masses()[..., None])[:, : self.num_vertices, 0]
+        return np.broadcast_to(masses, (self.num_envs, self.num_vertices)).copy()
+
+    @property
+    def parameters(self) -> Parameters:
+        """A copy of what `set_parameters` has set."""
+        return Parameters(**{name: np.array(values) for name, values in vars(self._stepper.parameters).items()})
+
+    @property
+    def obstacle_positions(self) -> np.ndarray:
+        """In m, shape (num_envs, obstacles, 3). A copy."""
+        return self._obstacles.poses[..., :3].copy()
+
+    @property
+    def obstacle_rotations(self) -> np.ndarray:
+        """From each obstacle's own axes to the world's, shape (num_envs, obstacles, 3, 3)."""
+        shape = *self._obstacles.poses.shape[:2], 3, 3
+        return self._obstacles.rotations().as_matrix().reshape(shape) if self.scene.obstacles else np.zeros(shape)
+
+    @property
+    def _obstacle_transforms(self) -> np.ndarray | None:
+        """(num_envs, obstacles, 3, 4): from where the scene puts each to where it is. None if none has ever moved."""
+        return self._obstacles.transforms() if MOVING in self._stepper.features else None
+
     def make_nerves(self) -> NervousSystem:
         """Make the action model that the scene names. It runs where the bodies do, so on a GPU its signals stay there.
 
@@ -202,21 +277,24 @@ class Simulation:
             return DeviceNerves(self.model, self.num_envs)
         return NervousSystem(self.model, self.num_envs)
 
-    def step(self, activation: ArrayLike | None = None) -> None:
+    def step(self, activation: ArrayLike | None = None, forces: ArrayLike | None = None) -> None:
         """Advance one control step.
 
         Args:
             activation: The actuators' levels, shape (num_envs, num_actuators), clipped to [0, 1]. None relaxes all.
+            forces: On the vertices, in N, held during this step: anything that broadcasts to the shape of `positions`.
 
         Raises:
             InputError: An argument has another shape, or is not finite. Nothing is changed.
         """
-        shape = (self.num_envs, self.num_actuators)
-        if isinstance(activation, DeviceActivation) and isinstance(self._batch, GpuBatch) and activation.shape == shape:
-            self._batch.excite(activation.levels)
-            levels = None
-        else:
+        shape, levels = (self.num_envs, self.num_actuators), None
+        on_device = isinstance(activation, DeviceActivation) and self.arch != "cpu" and activation.shape == shape
+        if not on_device:
             levels = _checked("activation", 0 if activation is None else activation, shape).clip(0, 1)
+        self._load(None if forces is None else _checked("forces", forces, (self.num_envs, self.num_vertices, self.dim)))
+        self._drive()
+        if isinstance(activation, DeviceActivation) and isinstance(self._batch, GpuBatch) and on_device:
+            self._batch.excite(activation.levels)
         self._report = self._batch.step(levels)
         diverged = ~np.isfinite(self._report.checksum)
         self._time += self.dt
@@ -268,11 +346,113 @@ class Simulation:
         Raises:
             InputError: They have another shape, or are not finite.
         """
-        added = np.zeros((self.num_envs, self.num_vertices + len(self._rest_props), 3), np.float32)
-        own = added[:, : self.num_vertices, : self.dim]
-        own += _checked("velocities", velocities, own.shape)
-        total = self._read("v") + self._nodes.at_nodes(added)
-        self._batch.write("v", np.arange(self.num_envs), total.reshape(self.num_envs, -1))
+        added = self._with_props(_checked("velocities", velocities, (self.num_envs, self.num_vertices, self.dim)))
+        self._write_nodes("v", self._read("v") + self._nodes.at_nodes(added))
+
+    def set_parameters(
+        self,
+        *,
+        stiffness_scale: ArrayLike | None = None,
+        density_scale: ArrayLike | None = None,
+        muscle_scale: ArrayLike | None = None,
+        friction_scale: ArrayLike | None = None,
+        prop_density_scale: ArrayLike | None = None,
+        gravity: ArrayLike | None = None,
+        current: ArrayLike | None = None,
+        mask: ArrayLike | None = None,
+    ) -> None:
+        """Give some environments their own physical parameters. Those left out stay as they are, and a reset keeps all.
+
+        A scale is a factor on the scene's value, from 0.001 to 1000: one number, or shape (num_envs,). The first three
+        may also have shape (num_envs, elements), for the tets and then the triangles. Only the first call compiles.
+
+        Args:
+            stiffness_scale: On the creature's material, and its passive springs.
+            density_scale: On its mass, payloads apart.
+            muscle_scale: On the strength of its muscles, cables and cavities.
+            friction_scale: On every friction coefficient.
+            prop_density_scale: On the props' mass.
+            gravity: In m/s^2, shape (3,) or (num_envs, 3).
+            current: The water's velocity in m/s, likewise.
+            mask: Which environments, as booleans of shape (num_envs,). By default all. With a mask, the
+                values may also have just a row for each of those.
+
+        Raises:
+            InputError: A value is out of range, or has another shape. Nothing is changed.
+        """
+        scales = {"stiffness": stiffness_scale, "density": density_scale, "muscle": muscle_scale}
+        scales |= {"friction": friction_scale, "prop_density": prop_density_scale}
+        given = {f"{name}_scale": value for name, value in scales.items()} | {"gravity": gravity, "current": current}
+        given, envs = {name: value for name, value in given.items() if value is not None}, self._selected(mask)
+        rows = checked_parameters(self.model, self._stepper.parameters, envs, given)
+        if given and len(envs):
+            self._stepper.set_parameters(envs, rows)
+
+    def randomise(self, rngs: Sequence[np.random.Generator], mask: ArrayLike | None = None) -> None:
+        """Draw parameters from the scene's `randomise` ranges, if it has any. Environments do this at every reset.
+
+        Args:
+            rngs: A generator for every environment.
+            mask: Which environments, as booleans of shape (num_envs,). By default all.
+        """
+        if self._ranges and len(envs := self._selected(mask)):
+            self.set_parameters(mask=mask, **drawn(self._ranges, [rngs[env] for env in envs.tolist()]))
+
+    def move_pins(self, positions: ArrayLike, mask: ArrayLike | None = None) -> None:
+        """Move the pinned vertices at a steady speed during the next step. They then stay there.
+
+        Args:
+            positions: Where they end it, in m, shape (num_envs, len(model.pinned), dim).
+            mask: Which environments, as booleans of shape (num_envs,). By default all.
+
+        Raises:
+            InputError: The body has no pins, or the positions have another shape or are not finite.
+        """
+        if not len(self.model.pinned):
+            raise InputError("this body has no pinned vertices to move: add `pinned` to the scene's creature")
+        envs = self._selected(mask)
+        goals = self._for_each("positions", positions, envs, self._pin_goals.shape[1:])
+        self._stepper.enable(DRIVEN)
+        self._pin_goals[envs] = goals
+
+    def move_obstacle(
+        self,
+        index: int,
+        position: ArrayLike | None = None,
+        rotation: ArrayLike | Rotation | None = None,
+        mask: ArrayLike | None = None,
+        *,
+        at_once: bool = False,
+    ) -> None:
+        """Move an obstacle at a steady speed during the next step. It then stays there, until a reset.
+
+        Args:
+            index: Its place in the scene's `obstacles`.
+            position: Where it ends the step, in m, shape (3,) or (num_envs, 3). None leaves that as it is.
+            rotation: Likewise, in degrees as in a scene, or a SciPy `Rotation`. It turns the short way.
+            mask: Which environments, as booleans of shape (num_envs,). By default all.
+            at_once: Put it there now, as at the start of an episode. It must then be clear of the bodies.
+
+        Raises:
+            InputError: There is no such obstacle, or a value has another shape or is not finite.
+        """
+        if isinstance(index, bool) or not isinstance(index, Integral) or not 0 <= index < len(self.scene.obstacles):
+            raise InputError(
+                f"there is no obstacle {index!r}: the scene has {len(self.scene.obstacles)}, counted from 0"
+            )
+        envs = self._selected(mask)
+        goals = self._obstacles.goals[envs, index]
+        if position is not None:
+            goals[:, :3] = self._for_each("position", position, envs, (3,))
+        if isinstance(rotation, Rotation):
+            goals[:, 3:] = self._for_each("rotation", rotation.as_quat(), envs, (4,))
+        elif rotation is not None and len(angles := self._for_each("rotation", rotation, envs, (3,))):
+            goals[:, 3:] = Rotation.from_euler("xyz", np.array(angles, float), degrees=True).as_quat()
+        self._stepper.enable(MOVING)
+        self._obstacles.goals[envs, index] = goals
+        if at_once:
+            self._obstacles.poses[envs, index] = goals
+            self._batch.write("clearance", envs, 0)
 
     def get_state(self, mask: ArrayLike | None = None) -> State:
         """Copy all that some environments carry from one step to the next.
@@ -286,6 +466,7 @@ class Simulation:
         envs = self._selected(mask)
         (x, prop_x), (v, prop_v) = self._split("x", envs), self._split("v", envs)
         solver = {name: self._batch.read(name, envs) for name in _CACHES}
+        solver |= {"obstacles": self._obstacles.poses[envs]} if self.scene.obstacles else {}
         if self._nodes.num_midsides:
             solver |= {key: self._nodes.bulges(self._read(name, envs)) for name, key in _BULGES.items()}
         return State(x, v, self._time[envs], solver, prop_x, prop_v)
@@ -302,6 +483,7 @@ class Simulation:
         """
         envs = self._selected(mask)
         rows = {name: self._batch.shapes[name][1:2] for name in _CACHES}
+        rows |= {"obstacles": self._obstacles.home.shape} if self.scene.obstacles else {}
         if self._nodes.num_midsides:
             rows |= dict.fromkeys(_BULGES.values(), (self._nodes.num_midsides, 3))
         fits = {name: values.shape[1:] for name, values in state.solver.items()} == rows
@@ -313,6 +495,55 @@ class Simulation:
         x, v = (state.positions, state.prop_positions), (state.velocities, state.prop_velocities)
         self._restore(envs, x, v, state.time, state.solver)
 
+    def _load(self, forces: np.ndarray | None) -> None:
+        if forces is not None:
+            self._stepper.enable(LOADED)
+            self._write_nodes("force", self._nodes.loads(self._with_props(forces)))
+        elif LOADED in self._stepper.features:
+            self._batch.write("force", np.arange(self.num_envs), 0)
+
+    def _drive(self) -> None:
+        """Set the pins and the obstacles going."""
+        if DRIVEN in self._stepper.features:
+            moves = np.zeros((self.num_envs, self.num_vertices, self.dim))
+            moves[:, self.model.pinned] = np.nan_to_num(self._pin_goals - self.positions[:, self.model.pinned])
+            at_nodes = self._nodes.at_nodes(self._with_props(moves / self._implicit_steps))
+            self._write_nodes("pin_step", at_nodes * ~self._nodes.system.per_vertex("free")[:, None])
+            self._pin_goals[:] = np.nan
+        if MOVING in self._stepper.features:
+            self._batch.write("poses", np.arange(self.num_envs), self._obstacles.rows(self._implicit_steps))
+            self._obstacles.arrive()
+
+    def _with_props(self, vectors: np.ndarray) -> np.ndarray:
+        """From the creature's vertices to all, in three dimensions, with zeros for the rest."""
+        whole = np.zeros((self.num_envs, self.num_vertices + len(self._rest_props), 3), np.float32)
+        whole[:, : self.num_vertices, : self.dim] = vectors
+        return whole
+
+    def _write_nodes(self, name: str, values: np.ndarray) -> None:
+        self._batch.write(name, np.arange(self.num_envs), values.reshape(self.num_envs, -1))
+
+    def _mean_forces(self, name: str, mapped: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+        if not self._batch.shapes[name][1]:  # nothing in the scene gives any
+            return self._with_props(np.zeros(()))[..., : self.dim]
+        return self._nodes.to_vertices(mapped(self._read(name)))[..., : self.dim] / np.float32(self._implicit_steps)
+
+    def _cell_stress(self) -> np.ndarray:
+        moved = self._read("v") * self.settings._implicit_step
+        return self._stepper.gauges.stress(self._read("x").astype(float), moved, self._stepper.sources())
+
+    def _energy_density(self) -> np.ndarray:
+        """Elastic, in J/m^3 at each vertex."""
+        stored = self._stepper.gauges.stored(self._read("x").astype(float), self._stepper.sources(relaxed=True))
+        volumes = self.model.volumes
+        return self._nodes.to_vertices(stored[..., None])[:, : len(volumes), 0] / np.where(volumes > 0, volumes, np.inf)
+
+    def _for_each(self, name: str, values: ArrayLike, envs: np.ndarray, row: tuple[int, ...]) -> np.ndarray:
+        """A row for each of these environments, from one for all, one for each of them, or one for every one."""
+        if np.ndim(values) > len(row) and np.shape(values)[0] == len(envs):
+            return _checked(name, values, (len(envs), *row))
+        return _checked(name, values, (self.num_envs, *row))[envs]
+
     def _read(self, name: str, envs: np.ndarray | None = None) -> np.ndarray:
         """(environments, nodes, 3)."""
         values = self._batch.read(name, envs)
@@ -323,6 +554,11 @@ class Simulation:
         return values[:, : self.num_vertices], values[:, self.num_vertices :]
 
     def _restore(self, envs: np.ndarray, x: _Parts, v: _Parts, time: ArrayLike, caches: dict[str, Any]) -> None:
+        poses = caches.get("obstacles", self._obstacles.home)
+        if (poses != self._obstacles.home).any():
+            self._stepper.enable(MOVING)
+        self._obstacles.place(envs, poses)
+        self._pin_goals[envs] = np.nan
         for name, parts in ("x", x), ("v", v):
             whole = in_space(np.hstack([_rows(part, len(envs)) for part in parts]))
             nodes = self._nodes.at_nodes(whole, caches.get(_BULGES[name], 0))
@@ -341,17 +577,26 @@ class Simulation:
     def __reduce__(self) -> tuple[Any, ...]:
         """The kernel's memory is aligned and tied to this process, so a copy builds its own."""
         scene = self.scene.model_copy(update={"solver": self.settings})
-        return _rebuild, (scene, self.threads, self.get_state(), self.arch)
+        parameters = self._stepper.parameters if VARIED in self._stepper.features else None
+        inputs = self._stepper.features, parameters, self._pin_goals, self._obstacles.goals
+        return _rebuild, (scene, self.threads, self.get_state(), self.arch, inputs)
 
 
-def _rebuild(scene: Scene, threads: int, state: State, arch: str = "cpu") -> Simulation:
+def _rebuild(scene: Scene, threads: int, state: State, arch: str = "cpu", inputs: Any = None) -> Simulation:
     simulation = Simulation(scene, len(state), arch=arch, threads=threads)
     simulation.set_state(state)
+    if inputs:
+        features, parameters, simulation._pin_goals[:], simulation._obstacles.goals[:] = inputs
+        for feature in features:
+            simulation._stepper.enable(feature)
+        if parameters:
+            simulation.set_parameters(**vars(parameters))
     return simulation
 
 
 def _checked(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    given = np.asarray(values, dtype=np.float32)
+    with np.errstate(over="ignore"):
+        given = np.asarray(values, dtype=np.float32)
     try:
         array = np.broadcast_to(given, shape)
     except ValueError:

@@ -97,6 +97,8 @@ def _train(args: argparse.Namespace, words: Sequence[str]) -> None:
         raise
     print(f"The budget is spent: {result.steps:,} steps in {result.minutes:.1f} minutes.")
     print(f"The policy is {result.policy}. To train it further, give --resume a larger --minutes or --steps.")
+    if args.task:
+        print("If it has not improved at all, see 'What makes it learn' in docs/tasks.md.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

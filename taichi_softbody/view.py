@@ -51,6 +51,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--record", type=Path, metavar="FILE", help="write a .gif, an .mp4, or the last frame as a .png")
     add("--export", type=Path, metavar="FILE", help="write every control step as .npz, or as .pvd for ParaView")
     add("--size", type=positive_int, nargs=2, metavar=("W", "H"), help="of the window and the recording, in pixels")
+    add("--colour", choices=("stress", "energy", "contact", "pins"), help="colour the body by this, with a legend")
     _add_task_option(parser)
     add_controller_options(parser)
     add("--target", type=finite_float, nargs=3, metavar=("VX", "VY", "VZ"), help="target velocity, in m/s")
@@ -139,6 +140,7 @@ def view(arguments: argparse.Namespace) -> None:
             seconds = seconds or SHORT_VIDEO
             print(f"There is no display, so recording {record} instead.", flush=True)
         playback = Playback(player, seconds)
+        playback.field = getattr(arguments, "colour", None)
         if record:
             outputs.enter_context(recording.recording(playback, record, size))
         if export:

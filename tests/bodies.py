@@ -37,3 +37,11 @@ def centre(sim):
 
 def velocity(sim):
     return np.average(sim.velocities, axis=1, weights=sim.model.masses)
+
+
+def robot(accuracy="fast", cells=(4, 2, 2), **keys):
+    """A bar of 20 x 4 x 4 cm. Each key goes to the scene if it has one of that name, and else to the creature."""
+    sections = {key: keys.pop(key) for key in list(keys) if key in Scene.model_fields}
+    body = {"shape": "box", "size": [0.2, 0.04, 0.04], "cells": cells}
+    solver = {"accuracy": accuracy} | sections.pop("solver", {})
+    return Scene(creature={"body": body} | keys, solver=solver, **sections)

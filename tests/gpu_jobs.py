@@ -8,6 +8,7 @@ import own_energies
 import reference_biped
 import reference_octopus
 from bodies import box, edited, run
+from test_actuators import cable, cavity, lopsided_box
 
 from taichi_softbody import Scene, Simulation, backend, load_scene
 from taichi_softbody.agents.controllers._policy import load_policy
@@ -173,3 +174,19 @@ def transfers_in_a_step(arch):
         del runtime.sync
         counts.append(len(waits))
     return counts
+
+
+def soft_robot(arch, accuracy):
+    """A hollow block with a cable and a cavity is pushed, carried by its pins, and struck by a moving obstacle."""
+    route = cable([-0.028, 0.04, 0.025], [0.085, -0.02, 0.02], max_tension=2)
+    creature = {"body": lopsided_box(), "cables": [route], "cavities": [cavity(max_pressure=3e3)]}
+    creature |= {"pinned": {"box": [[-1, -1, -1], [-0.03, 1, 1]]}, "material": {"stiffness": 3e4, "damping": 0.005}}
+    floor = {"shape": "floor", "size": 0.06, "position": (0.08, -0.034, 0)}
+    scene = Scene(creature=creature, obstacles=[floor], solver={"accuracy": accuracy})
+    sim = Simulation(scene, 2, arch=arch, solver="jacobi")
+    sim.set_parameters(stiffness_scale=[0.6, 1.7], density_scale=[1.5, 1], gravity=[[0, -9.81, 0], [0, -3, 1]])
+    for step in range(1, 6):
+        sim.move_pins(sim.model.vertices[sim.model.pinned] + np.outer([1, -1], [0, 0, 0.001 * step])[:, None])
+        sim.move_obstacle(0, [0.08, 0.002 * step - 0.034, 0])
+        sim.step([[1, 0.5], [0.3, 1]], forces=[0.003, 0, 0])
+    return sim.positions, sim.contact_forces.sum(axis=1), sim.pin_forces.sum(axis=1)

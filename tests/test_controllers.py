@@ -1,5 +1,6 @@
 """The shipped policies still do their tasks. benchmarks/controllers.py runs the same trials over 100 episodes."""
 
+import re
 import subprocess
 import sys
 
@@ -60,7 +61,7 @@ def test_eel_finishes_its_course_without_crossing():
 @pytest.mark.parametrize("name", [name for name in shipped_scenes() if not name.startswith("letter_")])
 def test_policy_records_the_command_that_made_it(name):
     record = read_controller(load_scene(name).controller.policy).record
-    assert record["command"].startswith(f"python -m taichi_softbody.train {name.split('_')[0]}_")
+    assert re.match(f"python -m taichi_softbody.train (scenes/)?{name.split('_')[0]}_", record["command"])
     assert record["steps"] > 0
     assert (record["init"] is not None) == (name in FINE_TUNED)
 

@@ -137,7 +137,7 @@ def test_every_family_of_environments_has_the_same_headings():
     families = [
         re.findall(r"^### (.*)", part, re.MULTILINE) for part in text("docs/environments.md").split("\n## ")[1:]
     ]
-    assert families == [["IDs", "Actions", "Observations", "Start", "Reward", "Success and ending", "Keys"]] * 4
+    assert families == [["IDs", "Actions", "Observations", "Start", "Reward", "Success and ending", "Keys"]] * 5
 
 
 @pytest.mark.parametrize("name", SCENES)

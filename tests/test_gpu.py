@@ -109,6 +109,14 @@ def test_drawing_still_works(on_vulkan):
     np.testing.assert_array_equal(on_vulkan(jobs.picture), jobs.picture("cpu"))
 
 
+@pytest.mark.parametrize("accuracy", ["fast", "high"])
+def test_a_soft_robot_moves_and_feels_as_on_the_cpu(on_vulkan, accuracy):
+    (positions, *forces), (expected, *felt) = on_vulkan(jobs.soft_robot, accuracy), jobs.soft_robot("cpu", accuracy)
+    assert (felt[0][:, 1] > 0.1).all()
+    np.testing.assert_allclose(positions, expected, atol=2e-4)
+    np.testing.assert_allclose(forces, felt, atol=0.03 * np.abs(felt).max())
+
+
 def test_a_process_has_one_back_end(on_vulkan):
     with pytest.raises(InputError, match="already runs Taichi on 'vulkan'"):
         on_vulkan(jobs.ball_hits_sheet, arch="cpu")

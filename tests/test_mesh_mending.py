@@ -12,6 +12,9 @@ from taichi_softbody.meshes import fill, filling, read_mesh
 from taichi_softbody.meshes.cache import cached
 from taichi_softbody.meshes.edges import half_edges
 from taichi_softbody.meshes.repair._holes import closed, volume
+from taichi_softbody.meshes.repair._winding import enclosed_volumes, nested_as_voids
+from taichi_softbody.model import build_model
+from taichi_softbody.scene import Scene
 
 CUBE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], float)
 QUADS = np.array([[3, 2, 1, 0], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]])
@@ -171,6 +174,23 @@ def test_a_surface_is_filled_once_for_every_scale(surface, tmp_path, monkeypatch
     assert np.array_equal(again.tets, solid.tets) and again.vertices == pytest.approx(1000 * solid.vertices + 7)
     with pytest.raises(InputError, match=r'thing\.obj: .* pip install "taichi-softbody\[meshing\]"'):
         fill(surface(CUBE, QUADS), 0.3)
+
+
+@pytest.mark.parametrize("inner", [QUADS, QUADS[:, ::-1]], ids=["facing out", "facing in"])
+def test_a_hollow_surface_keeps_its_void_for_a_cavity(surface, inner):
+    pytest.importorskip("pytetwild")
+    solid = fill(surface(np.vstack([3 * CUBE, 2 * CUBE + 0.5]), np.vstack([QUADS, inner + 8])), 0.6)
+    assert tet_volumes(solid.vertices, solid.tets).sum() == pytest.approx(19, rel=0.02)
+    body = {"shape": "tets", "vertices": solid.vertices, "tets": solid.tets}
+    cavity = {"name": "void", "point": [1.5] * 3, "max_pressure": 1e3}
+    assert build_model(Scene(creature={"body": body, "cavities": [cavity]})).actuator_names == ("void",)
+
+
+def test_only_what_is_wholly_in_the_flesh_becomes_a_void(surface):
+    cubes = [7 * CUBE, 5 * CUBE + 1, CUBE + 3, CUBE - 0.5, CUBE + 9]  # a wall, its void, a pea in that, a knob, a moon
+    mesh = surface(np.vstack(cubes), np.vstack([QUADS + 8 * index for index in range(5)]))
+    faces, count = nested_as_voids(mesh.vertices, mesh.faces)
+    assert count == 1 and enclosed_volumes(mesh.vertices[faces]).sum() == pytest.approx(343 - 125 + 3)
 
 
 def test_too_fine_a_fill_is_refused_with_a_size_that_would_do(surface):

@@ -13,7 +13,7 @@ LAYERS = [
     {"physics"},
     {"model"},
     {"solver", "render", "actuation"},
-    {"simulation", "_guards"},
+    {"simulation", "_guards", "_measurements", "_obstacle_motion", "_parameters", "_stepper"},
     {"envs", "designer"},
     {"agents"},
     {"view", "train", "evaluate", "design"},

@@ -19,6 +19,7 @@ from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.runs._log import TrainingLog
 from taichi_softbody.envs import load_task, observations, rewards, starts, tasks
 from taichi_softbody.envs.disturbances import Shoves
+from taichi_softbody.errors import TaskWarning
 from taichi_softbody.scene import shipped_scenes
 
 SMALL = ["--threads", "1", "--set", "num_envs=4", "rollout_steps=4", "hidden=8"]
@@ -310,3 +311,22 @@ def test_a_marker_is_drawn(scene):
         env.reset(seed=0)
         images.append(env.render().astype(int))
     assert 20 < (images[0] != images[1]).any(axis=2).sum() < 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"), [("is_sucess", "is_success"), ("success", "is_success"), ("set_up", "setup")]
+)
+def test_a_misspelt_name_is_pointed_out(scene, name, meant):
+    with pytest.warns(TaskWarning, match=f"Slip.{name} means nothing .* did you mean {meant}"):
+        tsb.SoftBodyEnv(scene, task=type("Slip", (Crouch,), {name: lambda self, sim: None}))
+
+
+def test_a_wrong_signature_or_attribute_gets_its_fix(scene):
+    for reward, fix in (
+        (lambda self, sim: 0, r"def reward\(self, sim, actions\)"),
+        (lambda _, sim, __: sim.position, "mean positions"),
+    ):
+        envs = tsb.SoftBodyVectorEnv(scene, task=type("Slip", (Crouch,), {"reward": reward}))
+        envs.reset()
+        with pytest.raises(tsb.TaskError, match=fix):
+            step(envs)

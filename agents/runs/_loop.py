@@ -26,7 +26,13 @@ class Run:
     """In a directory that is already claimed."""
 
     def __init__(self, directory: Path, record: RunRecord, rng: np.random.Generator, learner: Learner) -> None:
-        self.directory, self.record, self.rng, self.learner, self.curves = directory, record, rng, learner, learner.curves
+        self.directory, self.record, self.rng, self.learner, self.curves = (
+            directory,
+            record,
+            rng,
+            learner,
+            learner.curves,
+        )
 
     def begin_round(self) -> Callable[[], dict[str, float]]:
         return self.learner.begin_round(self.record.progress)
@@ -105,6 +111,7 @@ def _take_rounds(run: Run, log: TrainingLog, watcher: Watcher | None, checkpoint
         if watcher:
             watcher(run.record.progress, row)
 
+
 def _counted(run: Run, row: dict[str, float], seconds: float) -> dict[str, float]:
     """Add a round to the record, and put the totals and the rates in its row."""
     steps, simulated = int(row.pop("steps")), row.pop("simulator_seconds", None)
@@ -113,6 +120,7 @@ def _counted(run: Run, row: dict[str, float], seconds: float) -> dict[str, float
     row = {"steps": run.record.steps, "seconds": 60 * run.record.minutes, **row}
     row["steps_per_second"] = steps / seconds
     return row if simulated is None else row | {"simulator_share": simulated / seconds}
+
 
 def _keep(run: Run, log: TrainingLog, *, drawing: bool) -> None:
     with holding_interrupt():

@@ -13,7 +13,7 @@ LINE_SECONDS = 15.0
 
 SHOWN = {
     "steps": "{:,.0f} steps",
-    "mean_reward": "reward {:.3f}",
+    "mean_reward": "reward {:.3g}",
     "best": "best {:.3f}",
     "speed": "speed {:.2f}",
     "success_rate": "success {:.0%}",

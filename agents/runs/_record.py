@@ -93,8 +93,14 @@ def check_same_problem(stored: RunRecord, request: Request, directory: Path) -> 
             f"or start a new run from this one with --init {directory / POLICY}."
         )
     if _class_of(stored.task) != _class_of(request.task):
-        was, fix = (f"the task {stored.task!r}", "Give that with --task") if stored.task else ("its scene's task", "Drop --task")
-        raise InputError(f"{directory} was trained on {was}. {fix}, or start a new run with --init {directory / POLICY}.")
+        was, fix = (
+            (f"the task {stored.task!r}", "Give that with --task")
+            if stored.task
+            else ("its scene's task", "Drop --task")
+        )
+        raise InputError(
+            f"{directory} was trained on {was}. {fix}, or start a new run with --init {directory / POLICY}."
+        )
 
 
 def resumed_fields(

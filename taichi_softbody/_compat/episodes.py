@@ -23,6 +23,7 @@ class EpisodeBatch(ABC):
     task: Any = SceneTask
     task_name = markers = None
     signature, _simulate = EpisodeLoop.signature, EpisodeLoop._simulate
+    num_actions, action_groups = EpisodeLoop.num_actions, EpisodeLoop.action_groups
 
     def __init__(self, simulation: Simulation, *, training: bool = False) -> None:
         tasks.scene_task(simulation.scene)  # refuses a scene that has none

@@ -29,7 +29,7 @@ class DirectMotor(NervousSystem):
             message = "this creature has nerve cords: use one of ap, cpg, shared or independent"
             raise scene_error(model.scene, ("nerves", "model"), message)
         if not model.num_actuators:
-            message = "this creature has no muscles: add springs with actuators, or remove this"
+            message = "this creature has no muscles: add cables, cavities or springs with actuators, or remove this"
             raise scene_error(model.scene, ("nerves", "model"), message)
         self.settings, self.dt = model.scene.nerves, 1 / model.scene.solver.control_rate
         self.num_cords, self.num_actions, self.num_actuators = 0, model.num_actuators, model.num_actuators

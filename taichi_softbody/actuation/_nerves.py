@@ -51,6 +51,8 @@ class NervousSystem(ActionModel):
     - shared: one, which shifts mu for all its segments at once;
     - independent: one for each segment, which shifts mu there.
 
+    After those, each cable and cavity has one action, which is its level.
+
     Args:
         model: A creature whose `nerves.model` is one of those.
         num_envs: The size of the batch.
@@ -63,7 +65,8 @@ class NervousSystem(ActionModel):
         self.dt = 1 / model.scene.solver.control_rate
         self.num_actuators = model.num_actuators
         self.num_cords = len(model.cords)
-        self.num_actions = self.num_cords * ACTIONS_PER_CORD[self.settings.model]
+        self._direct = np.zeros((num_envs, len(model.cables) + len(model.cavities)), np.float32)
+        self.num_actions = self.num_cords * ACTIONS_PER_CORD[self.settings.model] + self._direct.shape[1]
         self._travelling = self.settings.model in ("ap", "cpg")
         self.time = np.zeros(num_envs)  # each creature's clock
         self._signal = np.zeros((SEGMENTS, num_envs, self.num_cords), np.float32)
@@ -71,6 +74,8 @@ class NervousSystem(ActionModel):
         # A number for each action, shared by those that do the same thing on the cords of one group.
         groups = np.unique([cord.group for cord in model.cords], return_inverse=True)[1]
         self.action_groups = (groups[:, None] * self.shifts.shape[2] + np.arange(self.shifts.shape[2])).ravel()
+        own = self.action_groups.max(initial=-1) + 1 + np.arange(self._direct.shape[1])
+        self.action_groups = np.append(self.action_groups, own)
         self._rhythm = {
             name: np.array([getattr(rhythm, name) for rhythm in model.rhythms])
             for name in ("pulse", "amplitude", "period", "delay", "alpha", "beta", "kappa")
@@ -88,27 +93,30 @@ class NervousSystem(ActionModel):
 
     @property
     def activation(self) -> np.ndarray:
-        """(num_envs, num_actuators), for Simulation.step. Actuators that belong to no cord stay relaxed."""
+        """(num_envs, num_actuators), for Simulation.step. Springs, polylines and listed fibres stay relaxed."""
         levels = np.zeros((len(self.time), self.num_actuators), np.float32)
         levels[:, : self.num_cords * SEGMENTS] = self.signal.reshape(len(self.time), -1)
+        levels[:, self.num_actuators - self._direct.shape[1] :] = self._direct
         return levels
 
     def get_state(self, env: int) -> tuple[np.ndarray, ...]:
-        return self.time[env], self.signal[env].copy(), self.shifts[env].copy()
+        return self.time[env], self._signal_of(env), self.shifts[env].copy(), *self._direct[env]
 
     def set_state(self, env: int, state: tuple[np.ndarray, ...]) -> None:
-        self.time[env], signal, self.shifts[env] = state
+        self.time[env], signal, self.shifts[env], *self._direct[env] = state
         self._set_signal(env, signal)
 
     def reset(self, mask: np.ndarray | None = None) -> None:
         envs = slice(None) if mask is None else mask
-        self.time[envs] = self.shifts[envs] = 0
+        self.time[envs] = self.shifts[envs] = self._direct[envs] = 0
         self._set_signal(envs, 0)
 
     def step(self, actions: ArrayLike | None = None) -> np.ndarray:
         kept = np.exp(-self.dt / self.settings.smoothing) if self.settings.smoothing else 0
         checked = checked_actions(actions, (len(self.time), self.num_actions))
-        self.shifts = kept * self.shifts + (1 - kept) * checked.reshape(self.shifts.shape)
+        of_cords, direct = np.split(checked, [self.shifts[0].size], axis=1)
+        self.shifts = kept * self.shifts + (1 - kept) * of_cords.reshape(self.shifts.shape)
+        self._direct[:] = kept * self._direct + (1 - kept) * direct.clip(0, 1)
         commands = self._commands()
         self.time += self.dt
         return self._excite(commands.astype(np.float32))
@@ -134,6 +142,9 @@ class NervousSystem(ActionModel):
         else:
             self._signal[:] = commands
         return self.activation
+
+    def _signal_of(self, env: int) -> np.ndarray:
+        return self.signal[env].copy()
 
     def _set_signal(self, envs: Any, values: ArrayLike) -> None:
         self.signal[envs] = values

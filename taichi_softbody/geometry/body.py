@@ -26,6 +26,20 @@ class CordRoute:
 
 
 @dataclass(frozen=True)
+class _CableRoute:
+    name: str
+    points: np.ndarray  # (k, 3)
+    max_tension: float  # in N
+
+
+@dataclass(frozen=True)
+class _CavityPlace:
+    name: str
+    point: tuple[float, float, float]  # anywhere in the void
+    max_pressure: float  # in Pa
+
+
+@dataclass(frozen=True)
 class Body:
     """A solid, a shell or both, at rest, facing +x with +y up. Its elements are its tets, then its triangles."""
 
@@ -49,6 +63,8 @@ class Body:
     group_centres: np.ndarray | None = None  # (groups, 2): each muscle spring belongs to the nearest
     polylines: tuple[Polyline, ...] = ()
     vertex_groups: dict[str, np.ndarray] = field(default_factory=dict)  # name -> vertex indices, for pins and payloads
+    cables: tuple[_CableRoute, ...] = ()
+    cavities: tuple[_CavityPlace, ...] = ()
 
     @property
     def dimensions(self) -> int:

@@ -18,6 +18,7 @@ from taichi_softbody.meshes.cache import Solid, cached, load_solid
 from taichi_softbody.meshes.mesh import Mesh, MeshError, RawMesh, counted
 from taichi_softbody.meshes.repair._holes import closed, volume
 from taichi_softbody.meshes.repair._mending import mend
+from taichi_softbody.meshes.repair._winding import nested_as_voids
 
 DEFAULT_TETS = 1_500
 MAX_TETS = 200_000
@@ -54,6 +55,11 @@ def _filled(mesh: Mesh, size: float | None, scale: float) -> Mesh:
     if (surface := closed(mesh)) is None:
         raise MeshError(
             "is too open or too flat to fill with tets: close its holes, use it as a shell, or check that it is whole"
+        )
+    faces, voids = nested_as_voids(surface.vertices, surface.faces)
+    if voids:
+        surface = replace(
+            surface, faces=faces, notes=(*surface.notes, f"left {counted(voids, 'inner surface')} hollow")
         )
     # fTetWild sees the surface in a box of diagonal 1, so that one entry of the cache serves every scale.
     low, diagonal = surface.vertices.min(axis=0), float(np.linalg.norm(np.ptp(surface.vertices, axis=0)))

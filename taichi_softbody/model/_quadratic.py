@@ -16,6 +16,7 @@ from taichi_softbody.model.flesh import _solid_sets
 from taichi_softbody.model.ground import _ground_sets
 from taichi_softbody.model.materials import element_materials
 from taichi_softbody.model.water import _wetted_set
+from taichi_softbody.physics import _actuators as actuators
 from taichi_softbody.physics import _hyperelastic, elasticity, flotation, ground, muscles, viscosity
 from taichi_softbody.physics import _quadratic as laws
 from taichi_softbody.physics._quadratic import EDGES, MASS_SHARES, NODE
@@ -48,6 +49,16 @@ class Edges:
         """(tets, 10)."""
         return np.hstack([tets, self._count + np.searchsorted(self._keys, self._keys_of(tets))])
 
+    def _keys_of_sides(self, faces: np.ndarray) -> np.ndarray:
+        return np.sort(np.dstack([faces, np.roll(faces, -1, axis=1)]).astype(np.int64)) @ [self._count, 1]
+
+    def cover_faces(self, faces: np.ndarray) -> bool:
+        return bool(np.isin(self._keys_of_sides(faces), self._keys).all())
+
+    def on_sides(self, faces: np.ndarray) -> np.ndarray:
+        """(faces, 3): the node on the side from each corner to the next."""
+        return self._count + np.searchsorted(self._keys, self._keys_of_sides(faces))
+
     def interpolated(self, values: np.ndarray) -> np.ndarray:
         return np.concatenate([values, values[self.ends].mean(axis=1)])
 
@@ -69,7 +80,8 @@ def quadratic_model(model: Model, edges: Edges) -> Model:
     body = replace(model.body, vertices=own, tets=orient_tets(own, edges.nodes(tets)[:, _EIGHT_TETS].reshape(-1, 4)))
     surface, masses = np.vstack([boundary_faces(body.tets), body.triangles]), _node_masses(model, edges)
     volumes = edges.total(tets, _TO_MIDSIDE * tet_volumes(model.body.vertices, tets))
-    kept = (_quadratic_set(elements, edges, model.free) for elements in model.energies if elements.law not in _GROUND)
+    kept = [_quadratic_set(elements, edges, model.free) for elements in model.energies if elements.law not in _GROUND]
+    walls = [elements.corners for elements in kept if elements.law in (actuators.pressure, laws.pressure)]
     return replace(
         model,
         body=body,
@@ -79,7 +91,7 @@ def quadratic_model(model: Model, edges: Edges) -> Model:
         volumes=edges.moved_to_midsides(model.volumes, volumes),
         free=np.concatenate([model.free, model.free[edges.ends].any(axis=1)]),
         energies=(*kept, *_ground_sets(scene, body, model.springs, masses, h)),
-        water=_wetted_set(scene, body, surface, masses, h),
+        water=_wetted_set(scene, body, surface, masses, h, walls),
     )
 
 
@@ -101,6 +113,10 @@ def _node_masses(model: Model, edges: Edges) -> np.ndarray:
 def _quadratic_set(linear: ElementSet, edges: Edges, free: np.ndarray) -> ElementSet:
     """A set that is not on tets, or whose law is a user's own, stays on the corners."""
     law, constants, drive = linear.law, np.array(linear.constants), linear.drive
+    if law is actuators.cable:
+        return _quadratic_cables(linear, edges)
+    if law is actuators.pressure and edges.cover_faces(linear.corners):
+        return replace(linear, law=laws.pressure, corners=np.hstack([linear.corners, edges.on_sides(linear.corners)]))
     if not edges.cover(linear.corners):
         return linear
     if law is flotation.emerged_weight:
@@ -119,8 +135,21 @@ def _quadratic_set(linear: ElementSet, edges: Edges, free: np.ndarray) -> Elemen
             law, constants = laws.mixed_solid(_STRESSES[law]), _with_pressure(constants, limit, 2, 3)
     else:
         return linear
-    corners = edges.nodes(linear.corners)
-    return replace(linear, law=law, corners=corners, constants=constants, drive=drive, stiffness=None)
+    corners, scaling = edges.nodes(linear.corners), linear._scaling
+    if constants.shape[1] > linear.constants.shape[1]:  # the pressure's
+        scaling = replace(scaling, stiffness=(*scaling.stiffness, constants.shape[1] - 1))
+    return replace(linear, law=law, corners=corners, constants=constants, drive=drive, stiffness=None, _scaling=scaling)
+
+
+def _quadratic_cables(linear: ElementSet, edges: Edges) -> ElementSet:
+    """Each end gets the shape functions of its tet. One in a shell's triangle keeps its own, and is padded."""
+    cells, weights = linear.corners.reshape(-1, 4), linear.constants[:, :-1].reshape(-1, 4)
+    nodes, shapes = np.hstack([cells, cells[:, [0] * 6]]), np.pad(weights, [(0, 0), (0, 6)])
+    solid = cells[:, 3] != cells[:, 0]
+    own = weights[solid]
+    nodes[solid], shapes[solid] = edges.nodes(cells[solid]), np.hstack([own * (2 * own - 1), 4 * own[:, EDGES].prod(2)])
+    constants = np.column_stack([shapes.reshape(-1, 20), linear.constants[:, -1]])
+    return replace(linear, corners=nodes.reshape(-1, 20), constants=constants)
 
 
 def _with_pressure(constants: np.ndarray, limit: np.ndarray, per_mu: float, per_lambda: float) -> np.ndarray:

@@ -6,6 +6,8 @@ import numpy as np
 
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.springs import SpringTable
+from taichi_softbody.model._cables import EmbeddedCable
+from taichi_softbody.model._cavities import FoundCavity
 from taichi_softbody.model.cords import FibreTable
 from taichi_softbody.model.fibres import BodyFibres
 from taichi_softbody.scene.schema._scene import Scene
@@ -28,3 +30,5 @@ class Anatomy:
     polyline_fibres: FibreTable
     num_actuators: int
     h: float  # the implicit Euler step, in s
+    cables: tuple[EmbeddedCable, ...] = ()
+    cavities: tuple[FoundCavity, ...] = ()

@@ -1,7 +1,9 @@
 """The Model, and how it is built from a Scene."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,9 +13,11 @@ from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.geometry.springs import NO_SPRINGS, SpringTable
 from taichi_softbody.geometry.topology import boundary_faces, tet_volumes, triangle_areas
+from taichi_softbody.model._cables import EmbeddedCable, embed_cables
+from taichi_softbody.model._cavities import FoundCavity, find_cavities
 from taichi_softbody.model._selections import free_vertices, payload_masses
 from taichi_softbody.model.anatomy import Anatomy
-from taichi_softbody.model.cords import FibreTable
+from taichi_softbody.model.cords import SEGMENTS, FibreTable
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.energies import energy_sets
 from taichi_softbody.model.fibres import cord_names, cord_rhythms, embed_fibres
@@ -53,8 +57,10 @@ class Model:
     shell_fibres: FibreTable = _NO_FIBRES  # the contractile ones in the triangles
     bending_fibres: FibreTable = _NO_FIBRES
     springs: SpringTable = NO_SPRINGS  # their actuators come after those of the cords and fibres
-    polylines: tuple[Polyline, ...] = ()  # their segments are the last actuators
+    polylines: tuple[Polyline, ...] = ()  # their segments are the next actuators
     polyline_fibres: FibreTable = _NO_FIBRES
+    cables: tuple[EmbeddedCable, ...] = ()  # each is an actuator, and so is each cavity after them
+    cavities: tuple[FoundCavity, ...] = ()
 
     @property
     def tets(self) -> np.ndarray:
@@ -73,6 +79,23 @@ class Model:
     def shares(self) -> np.ndarray:
         """(n,): each vertex's share of the mass, so that `shares @ positions` is the centre of mass."""
         return _read_only(self.masses / self.masses.sum())
+
+    @cached_property
+    def actuator_names(self) -> tuple[str, ...]:
+        """In the order of an activation: cords' segments, listed fibres, springs, polylines, cables and cavities."""
+        listed = self.scene.creature.muscles.fibres
+        own = [cable.name for cable in self.cables] + [cavity.name for cavity in self.cavities]
+        first = [f"{cord.name}[{segment}]" for cord in self.cords for segment in range(SEGMENTS)]
+        first += [f"fibres[{index}]" for index in range(listed.num_actuators if listed else 0)]
+        owners = [line.name for line in segment_owners(self.polylines)]
+        numbers: defaultdict[str, count] = defaultdict(count)  # polylines may share a name
+        last = [*(f"{name}[{next(numbers[name])}]" for name in owners), *own]
+        return (*first, *(f"springs[{index}]" for index in range(self.num_actuators - len(first) - len(last))), *last)
+
+    @cached_property
+    def pinned(self) -> np.ndarray:
+        """The indices of the pinned vertices, rising."""
+        return _read_only(np.flatnonzero(~self.free))
 
     @property
     def contact_gap(self) -> float:
@@ -108,7 +131,7 @@ class Model:
 
     @cached_property
     def innervation(self) -> tuple[np.ndarray, np.ndarray]:
-        """A vertex and an actuator for each corner of each fibre's element, and each end of each muscle spring."""
+        """A vertex and an actuator for each corner of each fibre's element, muscle spring, cable and cavity."""
         triangles = self.body.triangles
         parts = (self.tets, self.fibres), (triangles, self.shell_fibres), (triangles, self.bending_fibres)
         muscles = self.springs.muscles
@@ -118,6 +141,8 @@ class Model:
             (self.tets[lines.tet[near]], lines.actuator[near]),
             *((cells[fibres.element], fibres.actuator) for cells, fibres in parts),
             (muscles.ends, muscles.actuators),
+            *((cable.cells, np.full(len(cable.cells), cable.actuator)) for cable in self.cables),
+            *((cavity.faces, np.full(len(cavity.faces), cavity.actuator)) for cavity in self.cavities),
         ]
         return (
             np.concatenate([corners.ravel() for corners, _ in driven]),
@@ -195,6 +220,9 @@ def build_model(scene: Scene) -> Model:
     num_actuators = max(num_actuators, springs.num_actuators)
     lines = embed_polylines(scene, body, polylines, firmness(body), num_actuators)
     num_actuators += len(segment_owners(polylines))
+    cables = embed_cables(scene, body, num_actuators)
+    cavities = find_cavities(scene, body, num_actuators + len(cables), [cable.name for cable in cables])
+    num_actuators += len(cables) + len(cavities)
     surface = np.vstack([boundary_faces(body.tets), body.triangles])
     masses = _masses(scene, _lumped(body, density * volume) if body.masses is None else body.masses)
     masses = masses + payload_masses(scene, body)
@@ -212,6 +240,8 @@ def build_model(scene: Scene) -> Model:
         polyline_fibres=lines,
         num_actuators=num_actuators,
         h=scene.solver._implicit_step,
+        cables=cables,
+        cavities=cavities,
     )
     meshes = [(obstacle, obstacle.build()) for obstacle in scene.obstacles]
     model = Model(
@@ -231,6 +261,8 @@ def build_model(scene: Scene) -> Model:
         springs=springs,
         polylines=polylines,
         polyline_fibres=lines,
+        cables=cables,
+        cavities=cavities,
         energies=energy_sets(anatomy),
         water=wetted_set(anatomy),
         obstacles=tuple(Surface(place(mesh.vertices, obstacle), mesh.faces) for obstacle, mesh in meshes),

@@ -16,6 +16,21 @@ _FEW_POINTS = 4
 
 
 @dataclass(frozen=True)
+class _Scaling:
+    """Which of a law's inputs each of an environment's parameters acts on."""
+
+    stiffness: tuple[int, ...] = ()  # the constants that it multiplies
+    muscle: tuple[int, ...] = ()
+    density: tuple[int, ...] = ()
+    lightness: tuple[int, ...] = ()  # those that the density divides
+    drive: bool = False  # whether the muscles' strength multiplies the drive
+    if_driven: bool = False  # whether it takes the place of the stiffness in an element that is a muscle
+    friction: tuple[int, ...] = ()  # the shared constants that it multiplies
+    gravity: int | None = None  # the first of the three shared constants that it replaces
+    current: int | None = None
+
+
+@dataclass(frozen=True)
 class ElementSet:
     law: Law
     corners: np.ndarray  # (elements, corners)
@@ -28,6 +43,7 @@ class ElementSet:
     dimensions: int = 3  # of the vectors that its law sees
     reacts: bool = False  # whether its law reads the net force. It may then push only its first corner.
     internal: bool = False  # whether each element's forces have no net force or torque, which the solver then enforces
+    _scaling: _Scaling = field(default_factory=_Scaling)
 
     @property
     def num_drives(self) -> int:
@@ -77,7 +93,10 @@ def solid_set(
     moduli = moduli * volume[:, None]
     drive, stiffness = fibre_tension(Q, B, volume, moduli.sum(axis=1), fibres, num_actuators)
     constants = np.hstack([B[:, *np.triu_indices(3)], moduli])
-    return ElementSet(elasticity.solid, tets, constants, drive=drive, stiffness=stiffness, internal=True)
+    scaling = _Scaling(stiffness=(6, 7), drive=True)
+    return ElementSet(
+        elasticity.solid, tets, constants, drive=drive, stiffness=stiffness, internal=True, _scaling=scaling
+    )
 
 
 def length_fibre_set(
@@ -91,8 +110,9 @@ def length_fibre_set(
     gradient = weights @ _edges(B.shape[1]).T
     drive = sparse.csr_array((fibres.weight, (np.arange(len(k)), fibres.actuator)), (len(k), num_actuators))
     stiffness = k[:, None, None] * gradient[:, :, None] * gradient[:, None, :]
+    constants, scaling = np.column_stack([weights, k]), _Scaling(muscle=(weights.shape[1],))
     return ElementSet(
-        muscles.length_fibre, corners, np.column_stack([weights, k]), drive=drive, stiffness=stiffness, internal=True
+        muscles.length_fibre, corners, constants, drive=drive, stiffness=stiffness, internal=True, _scaling=scaling
     )
 
 
@@ -110,9 +130,11 @@ def water_set(surface: np.ndarray, medium: Water, yielding: np.ndarray | None = 
         # Each point costs time on every face, and each count of them a kernel.
         size = _FEW_POINTS if max(len(medium.drag), len(medium.thrust)) <= _FEW_POINTS else water.CURVE_POINTS
         shared = np.concatenate([shared, water.pack_curve(medium.drag, size), water.pack_curve(medium.thrust, size)])
-    return ElementSet(flotation.below_surface(law) if medium.surface else law, surface, constants, shared)
+    wetted = flotation.below_surface(law) if medium.surface else law
+    return ElementSet(wetted, surface, constants, shared, _scaling=_Scaling(lightness=(0,), current=1))
 
 
 def emerged_set(cells: np.ndarray, volumes: np.ndarray, medium: Water, gravity: tuple[float, ...]) -> ElementSet:
     """Tets or triangles, which lose their buoyancy as they leave the water."""
-    return ElementSet(flotation.emerged_weight, cells, medium.density * volumes[:, None], np.array(gravity))
+    displaced = medium.density * volumes[:, None]
+    return ElementSet(flotation.emerged_weight, cells, displaced, np.array(gravity), _scaling=_Scaling(gravity=0))

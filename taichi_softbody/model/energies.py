@@ -10,6 +10,8 @@ from scipy import sparse
 
 from taichi_softbody._fields import Section
 from taichi_softbody.errors import InputError
+from taichi_softbody.model._cables import cable_sets
+from taichi_softbody.model._cavities import cavity_sets
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.flesh import flesh_sets
@@ -28,6 +30,8 @@ STANDARD: tuple[Callable[[Anatomy], Sequence[ElementSet]], ...] = (
     polyline_sets,
     damping_sets,
     body_spring_sets,
+    lambda anatomy: cable_sets(anatomy.cables, anatomy.num_actuators, anatomy.body.dimensions),
+    lambda anatomy: cavity_sets(anatomy.cavities, anatomy.num_actuators),
     emerged_sets,
     ground_sets,
 )

@@ -8,7 +8,7 @@ from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.springs import SpringTable
 from taichi_softbody.model.anatomy import Anatomy
-from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.model.elements import ElementSet, _Scaling
 from taichi_softbody.physics import ground as laws
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema._ground import Ground
@@ -70,7 +70,8 @@ def ground_set(ground: Ground, body: Body, edges: np.ndarray, masses: np.ndarray
         corners, law = np.hstack([corners, _neighbours_along(body, edges)]), laws.directional
         own = [max(coefficient, LEAST_FRICTION) for coefficient in ground.coefficients]
     shared = np.concatenate([own, _shape(ground)])
-    return ElementSet(law, corners, masses[:, None] / h**2, shared, dimensions=body.dimensions, reacts=True)
+    inertia, scaling = masses[:, None] / h**2, _Scaling(friction=(1,) if ground.law == "penalty" else (0, 1, 2))
+    return ElementSet(law, corners, inertia, shared, dimensions=body.dimensions, reacts=True, _scaling=scaling)
 
 
 def ground_sets(anatomy: Anatomy) -> list[ElementSet]:

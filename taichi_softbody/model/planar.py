@@ -3,7 +3,7 @@
 import numpy as np
 
 from taichi_softbody.geometry.body import Body
-from taichi_softbody.model.elements import ElementSet, corner_gradients
+from taichi_softbody.model.elements import ElementSet, _Scaling, corner_gradients
 from taichi_softbody.physics import neo_hookean
 from taichi_softbody.scene.io._source import Keys
 from taichi_softbody.scene.problems import scene_error
@@ -38,5 +38,11 @@ def planar_set(body: Body, moduli: np.ndarray) -> ElementSet:
     stiffness = curvature * gradients @ gradients.transpose(0, 2, 1)
     constants = np.hstack([B.reshape(-1, 4), lame])
     return ElementSet(
-        neo_hookean.neo_hookean, body.triangles, constants, stiffness=stiffness, dimensions=2, internal=True
+        neo_hookean.neo_hookean,
+        body.triangles,
+        constants,
+        stiffness=stiffness,
+        dimensions=2,
+        internal=True,
+        _scaling=_Scaling(stiffness=(4, 5)),
     )

@@ -9,7 +9,7 @@ from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.polylines import Polyline
 from taichi_softbody.model.anatomy import Anatomy
 from taichi_softbody.model.cords import FibreTable
-from taichi_softbody.model.elements import ElementSet, corner_gradients, rest_frames
+from taichi_softbody.model.elements import ElementSet, _Scaling, corner_gradients, rest_frames
 from taichi_softbody.physics import muscles
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema._scene import Scene
@@ -83,6 +83,7 @@ def polyline_set(vertices: np.ndarray, tets: np.ndarray, fibres: FibreTable, num
         drive=sparse.csr_array((pulls, places), (6 * len(tets), num_actuators)),
         stiffness=gradients @ greatest @ gradients.transpose(0, 2, 1),
         internal=True,
+        _scaling=_Scaling(muscle=tuple(range(6, 27)), drive=True),
     )
 
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.topology import boundary_faces, sides_that_meet, triangle_areas
 from taichi_softbody.model.cords import FibreTable
-from taichi_softbody.model.elements import ElementSet, fibre_tension, rest_frames
+from taichi_softbody.model.elements import ElementSet, _Scaling, fibre_tension, rest_frames
 from taichi_softbody.physics import shells
 
 # 2 sin(angle / 2) changes ever more slowly towards a full fold. Hinges are stiffened to make up for that, up to this.
@@ -30,7 +30,10 @@ def membrane_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuato
     mu, lame = np.array(plane_stress(moduli)) * volume
     drive, stiffness = fibre_tension(Q, B, volume, 2 * (mu + lame), fibres, num_actuators)
     constants = np.column_stack([B[:, *np.triu_indices(2)], mu, lame])
-    return ElementSet(shells.membrane, body.triangles, constants, drive=drive, stiffness=stiffness, internal=True)
+    scaling = _Scaling(stiffness=(3, 4), drive=True)
+    return ElementSet(
+        shells.membrane, body.triangles, constants, drive=drive, stiffness=stiffness, internal=True, _scaling=scaling
+    )
 
 
 def hinge_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuators: int) -> ElementSet:
@@ -65,8 +68,9 @@ def hinge_set(body: Body, moduli: np.ndarray, fibres: FibreTable, num_actuators:
     greatest = (np.abs(target) + np.minimum(swing, shells.SHARPEST))[:, None, None]
     stiffness = (1 + greatest) * _outer(bend) + TURNING * greatest * (_outer(along) + _outer(across))
     constants = np.column_stack([bend[:, 1:], along[:, 1], across[:, 1:], k, target])
+    stiffness, scaling = k[:, None, None] * stiffness, _Scaling(stiffness=(7,), drive=True)
     return ElementSet(
-        shells.hinge, corners, constants, drive=drive, stiffness=k[:, None, None] * stiffness, internal=True
+        shells.hinge, corners, constants, drive=drive, stiffness=stiffness, internal=True, _scaling=scaling
     )
 
 

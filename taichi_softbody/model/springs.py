@@ -6,7 +6,7 @@ from scipy import sparse
 from taichi_softbody.geometry.body import Body
 from taichi_softbody.geometry.springs import PASSIVE, SpringTable, make_springs
 from taichi_softbody.model.anatomy import Anatomy
-from taichi_softbody.model.elements import ElementSet
+from taichi_softbody.model.elements import ElementSet, _Scaling
 from taichi_softbody.physics import springs
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema._scene import Scene
@@ -46,6 +46,7 @@ def spring_sets(table: SpringTable, num_actuators: int, h: float, dimensions: in
                 stiffness=(stiffest + own.damping / h)[:, None, None] * _PAIR,
                 dimensions=dimensions,
                 internal=True,
+                _scaling=_Scaling(stiffness=(0,), if_driven=True),
             )
         )
     return sets

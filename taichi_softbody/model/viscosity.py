@@ -3,7 +3,7 @@
 import numpy as np
 
 from taichi_softbody.model.anatomy import Anatomy
-from taichi_softbody.model.elements import ElementSet, corner_gradients, rest_frames
+from taichi_softbody.model.elements import ElementSet, _Scaling, corner_gradients, rest_frames
 from taichi_softbody.physics import viscosity
 from taichi_softbody.scene.problems import scene_error
 
@@ -20,7 +20,8 @@ def rayleigh_set(
     stiffness = (k_p + k_v)[:, None, None] * gradients @ gradients.transpose(0, 2, 1)
     constants = np.column_stack([B[:, *np.triu_indices(3)], k_p / 2, k_v / 3, of_mass / 4])
     stiffness += of_mass[:, None, None] / 4 * np.eye(4)
-    return ElementSet(viscosity.rayleigh, tets[damped], constants, stiffness=stiffness)
+    scaling = _Scaling(stiffness=(6, 7), density=(8,))
+    return ElementSet(viscosity.rayleigh, tets[damped], constants, stiffness=stiffness, _scaling=scaling)
 
 
 def damping_sets(anatomy: Anatomy) -> list[ElementSet]:

@@ -9,10 +9,11 @@ compressible part of Lame's lambda, and the rest acts on the tet's mean volume, 
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 
 import numpy as np
 
-from taichi_softbody.physics.algebra import Element, Law, Real, balanced, defer, symmetric, upper_triangle
+from taichi_softbody.physics.algebra import Element, Law, Real, balanced, cross, defer, symmetric, upper_triangle
 from taichi_softbody.physics.elasticity import cofactor
 from taichi_softbody.physics.viscosity import _velocity_gradient
 
@@ -63,8 +64,8 @@ def mixed_solid(stress: Stress) -> Law:
     def solid(tet: Element) -> np.ndarray:
         B, (k_p, k_v, lame) = upper_triangle(tet.constants[:6]), tet.constants[6:]
         gradients, tension = _gradients(tet.x, B), symmetric(tet.drive)
-        pressure = defer(lame * sum(defer(F[0] @ cofactor(F)[0]) - 1 for F in gradients) / 4)
-        stresses = (stress(F, k_p, k_v, tension) + pressure * cofactor(F) for F in gradients)
+        mean = defer(lame * sum(defer(F[0] @ cofactor(F)[0]) - 1 for F in gradients) / 4)
+        stresses = (stress(F, k_p, k_v, tension) + mean * cofactor(F) for F in gradients)
         return nodal_forces([balanced(-B @ P.T) for P in stresses])
 
     return solid
@@ -75,8 +76,8 @@ def mixed_rayleigh(tet: Element) -> np.ndarray:
     B, (shear, bulk, drag, mean_bulk) = upper_triangle(tet.constants[:6]), tet.constants[6:]
     gradients = _gradients(tet.x, B)
     flows = list(map(_velocity_gradient, gradients, _gradients(tet.moved, B)))
-    pressure = mean_bulk * sum(flow.trace() for flow in flows) / 4
-    cauchy = (shear * (flow + flow.T) + (bulk * flow.trace() + pressure) * np.eye(3) for flow in flows)
+    mean = mean_bulk * sum(flow.trace() for flow in flows) / 4
+    cauchy = (shear * (flow + flow.T) + (bulk * flow.trace() + mean) * np.eye(3) for flow in flows)
     forces = [balanced(-B @ (sigma @ cofactor(F)).T) for sigma, F in zip(cauchy, gradients, strict=True)]
     return nodal_forces(forces) - 16 * MASS_SHARES[:, None] * drag * tet.moved
 
@@ -89,3 +90,19 @@ def body_force(law: Law) -> Law:
         return np.outer(4 * MASS_SHARES, law(tet._replace(x=tet.x[:4]))[0])
 
     return by_mass
+
+
+# Six points on a triangle that integrate the fourth degree exactly (Dunavant 1985): two barycentric weights, a share.
+_FACE_RULE = (0.445948490915965, 0.223381589678011), (0.091576213509771, 0.109951743655322)
+
+
+def pressure(face: Element) -> np.ndarray:
+    """The twin of `_actuators.pressure`, on a triangle's corners and then its sides. It is exact for a curved face."""
+    x, forces = face.x - face.x[0], np.zeros((6, 3))
+    for (near, share), corner in product(_FACE_RULE, range(3)):
+        w = np.where(np.arange(3) == corner, 1 - 2 * near, near)
+        shapes = np.concatenate([w * (2 * w - 1), 4 * w * np.roll(w, -1)])
+        slopes = np.vstack([np.diag(4 * w - 1), 4 * (np.diag(np.roll(w, -1)) + np.roll(np.diag(w), 1, axis=1))])
+        along, across = (slopes[:, 1:] - slopes[:, :1]).T @ x
+        forces = forces + np.outer(shapes * share / 2, cross(along, across))
+    return forces * face.drive[0]

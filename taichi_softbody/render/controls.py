@@ -11,7 +11,7 @@ from taichi_softbody.render.playback import Playback
 
 HELP = """\
 Space: pause   N: step   R: reset
-H: hide help   Q or Esc: quit
+C: colour   H: hide help   Q or Esc: quit
 Drag: orbit   Right-drag, Z, X: zoom
 Click or drag the creature: poke"""
 STEERING_HELP = """\
@@ -88,13 +88,17 @@ class Controls:
         self._speed = STEERING_SPEED
         self._input = Input()
         self._grip: _Grip | None = None
+        self._tapped: set[str] = set()  # since the last step
         self._owed = 0.0  # wall-clock seconds not yet simulated
 
     @property
     def caption(self) -> str:
         lines = [self._playback.caption + ("   (paused)" if self.paused else "")]
+        if colouring := self._playback.field and self._playback.colouring:
+            lines.append("Colour: {1}, from {0} to {2}".format(*colouring.legend))
         if self._show_help:
             lines += [HELP] if self._player.target is None else [HELP, STEERING_HELP]
+            lines += filter(None, [getattr(self._player, "steering_help", "")])
             if alternative := getattr(self._player, "alternative", None):
                 lines.append(f"P: switch to the {alternative}")
         return "\n".join(lines)
@@ -119,6 +123,9 @@ class Controls:
             offset = cursor - self._player.positions[self._grip.vertex]
             offset /= max(1.0, float(np.linalg.norm(offset)) / (PULL_REACH * self._length))
             self._player.poke(self._grip.vertex, PULL * self._player.dt * offset)
+        keys, self._tapped = STEERING.keys() & {*self._tapped, *self._input.held}, set()
+        if keys and bool(getattr(self._player, "steering_help", None)):
+            self._player.steer(self._direction(keys))  # type: ignore[attr-defined]
         self._playback.step()
         if not self._grip:  # a camera that followed a dragged body would carry the cursor along with it
             self.camera.follow(self._player.positions, self._player.dt)
@@ -139,6 +146,8 @@ class Controls:
                 self.camera.follow(self._player.positions)
             case "p" if getattr(self._player, "alternative", None):
                 self._player.switch()  # type: ignore[attr-defined]
+            case "c":
+                self._playback.next_field()
             case "h":
                 self._show_help = not self._show_help
             case "z" | "x":
@@ -154,6 +163,7 @@ class Controls:
     def _steer(self, key: str) -> None:
         target = self._player.target
         if target is None:
+            self._tapped.add(key)
             return
         if key == "t":
             self._player.target = None
@@ -162,10 +172,13 @@ class Controls:
             self._speed = float(np.clip(speed, SPEED_STEP, MAX_SPEED))
             self._player.target = self._speed * self._length * unit(target)
         elif key in STEERING:
-            right, up = self.camera.view.axes[0], np.array([0.0, 1.0, 0.0])
-            keys = STEERING.keys() & {key, *self._input.held}
-            direction = np.sum([STEERING[each] for each in keys], axis=0) @ np.array([right, up, np.cross(up, right)])
-            self._player.target = self._speed * self._length * unit(direction)
+            self._player.target = (
+                self._speed * self._length * self._direction(STEERING.keys() & {key, *self._input.held})
+            )
+
+    def _direction(self, keys: set[str]) -> np.ndarray:
+        right, up = self.camera.view.axes[0], np.array([0.0, 1.0, 0.0])
+        return unit(np.sum([STEERING[each] for each in keys], axis=0) @ np.array([right, up, np.cross(up, right)]))
 
     def _poke_direction(self, grip: _Grip) -> np.ndarray:
         """Away from the camera. A planar body cannot go that way, so it is poked towards its centre."""

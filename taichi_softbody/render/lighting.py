@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.render._colour_map import legend_bar
 from taichi_softbody.render.camera import View
 from taichi_softbody.render.picture import Backdrop, Picture, Shape
 from taichi_softbody.render.smoothing import vertex_normals
@@ -36,6 +37,11 @@ def light(picture: Picture, view: View) -> LitMesh:
             points[-1] *= GLASS_BIAS
         (clear if shape.opacity < 1 else opaque).append(shape.faces + count)
         count += len(shape.vertices)
+    if picture.legend:
+        bar, paint, faces = legend_bar(view.slope, 2 * view.near)
+        points.append(bar)
+        colours.append(np.column_stack([paint, np.ones(len(paint))]))
+        opaque.append(faces + count)
     all_points, see_through = np.concatenate(points), np.concatenate(clear)
     ranges = _dot(all_points, all_points)
     far_first = np.argsort(-sum(ranges.take(corner) for corner in see_through.T))

@@ -39,3 +39,4 @@ class Picture:
     shapes: tuple[Shape, ...]
     caption: str = ""
     backdrop: Backdrop = WATER
+    legend: tuple[str, str, str] | None = None  # the start, title and end of a colour scale

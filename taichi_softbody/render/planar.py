@@ -3,6 +3,7 @@
 import numpy as np
 
 from taichi_softbody.model import Model
+from taichi_softbody.render._colour_map import Colouring, mapped
 from taichi_softbody.render.picture import Shape
 
 # In body lengths.
@@ -41,12 +42,15 @@ class Drawing:
         self._muscles = model.springs.muscles.ends
         self._width = MUSCLE_WIDTH if len(self._muscles) < len(self._edges) else 1.5 * EDGE_WIDTH
 
-    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:
+    def shapes(
+        self, positions: np.ndarray, vertex_activation: np.ndarray, colouring: Colouring | None = None
+    ) -> list[Shape]:
+        colours = mapped(colouring.values / colouring.top) if colouring else self._colours
         body, unit = self._model.body, self._model.body_length
         flush = RELAXED_MUSCLE + vertex_activation.clip(0, 1)[:, None] * (self._active - RELAXED_MUSCLE)
         shapes = [
-            Shape(positions + np.array([0, 0, LAYER * unit]), body.triangles, self._colours, finish="flat"),
-            _bars(positions, self._edges, EDGE_WIDTH * unit, 2 * LAYER * unit, EDGE_SHADE * self._colours),
+            Shape(positions + np.array([0, 0, LAYER * unit]), body.triangles, colours, finish="flat"),
+            _bars(positions, self._edges, EDGE_WIDTH * unit, 2 * LAYER * unit, EDGE_SHADE * colours),
             _bars(positions, self._muscles, self._width * unit, 3 * LAYER * unit, flush),
         ]
         for vertex in body.eyes:

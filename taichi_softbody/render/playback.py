@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from taichi_softbody.model import Model
+from taichi_softbody.render._colour_map import FIELDS, Colouring, round_top
 from taichi_softbody.render.stage import Arrows
 
 
@@ -15,6 +16,7 @@ class Playable(Protocol):
 
     One that moves the scene's props also has `prop_positions`, (m, 3). One with several policies has the name of the
     next as `alternative`, and `switch()`. One with points to show has `markers`, (any, 3).
+    It may also have `obstacle_transforms`, `vertex_field(name)`, `measurements()`, and `steer` with `steering_help`.
     """
 
     @property
@@ -49,6 +51,8 @@ class Playback:
         self.steps = 0  # resets do not rewind this
         self._seconds = seconds
         self._stepping_time = 0.0
+        self.field: str | None = None  # of FIELDS: what the body is coloured by, if not its muscles' activation
+        self._tops: dict[str, float] = {}
 
     def step(self) -> None:
         start = time.perf_counter()
@@ -76,6 +80,23 @@ class Playback:
     @property
     def markers(self) -> np.ndarray | None:
         return getattr(self.player, "markers", None)
+
+    @property
+    def obstacles(self) -> np.ndarray | None:
+        return getattr(self.player, "obstacle_transforms", None)
+
+    @property
+    def colouring(self) -> Colouring | None:
+        """Its scale only ever grows, so that a colour keeps its meaning."""
+        if not (self.field and (measure := getattr(self.player, "vertex_field", None))):
+            return None
+        values = measure(self.field)
+        self._tops[self.field] = max(self._tops.get(self.field, 0), round_top(np.nan_to_num(values, posinf=0).max()))
+        return Colouring(self.field, values, self._tops[self.field])
+
+    def next_field(self) -> None:
+        order = [None, *FIELDS]
+        self.field, self._tops = order[(order.index(self.field) + 1) % len(order)], {}
 
     @property
     def arrows(self) -> Arrows:

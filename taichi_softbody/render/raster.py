@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from taichi_softbody import backend
 from taichi_softbody.errors import InputError
 from taichi_softbody.render import raster_kernels
+from taichi_softbody.render._colour_map import BAR
 from taichi_softbody.render.camera import View
 from taichi_softbody.render.lighting import light
 from taichi_softbody.render.picture import Picture
@@ -46,14 +47,18 @@ def rasterise(picture: Picture, view: View, width: int, height: int) -> np.ndarr
     with backend._compiling_with():
         raster_kernels.find_rows(points, faces, view.near, down, rows)
         raster_kernels.draw(points, mesh.colours, faces, rows, view.near, backdrop, samples, pixels)
-    return _with_caption(pixels, picture.caption) if picture.caption else pixels
+    return _with_text(pixels, picture) if picture.caption or picture.legend else pixels
 
 
-def _with_caption(pixels: np.ndarray, caption: str) -> np.ndarray:
+def _with_text(pixels: np.ndarray, picture: Picture) -> np.ndarray:
     size = max(10, min(pixels.shape[:2]) // 32)
     image = Image.fromarray(pixels)
-    for row, line in enumerate(caption.splitlines()):
+    for row, line in enumerate(picture.caption.splitlines()):
         ImageDraw.Draw(image).text((size, size * (0.7 + 1.3 * row)), line, fill=TEXT, font=_font(size))
+    (width, height, bottom), half = BAR, image.height / 2
+    for side, anchor, text in zip((-1, 0, 1), ("rb", "mb", "lb"), picture.legend or (), strict=False):
+        place = image.width / 2 + side * (width * half + size) / 2, half * (1 - bottom - 1.5 * height * (not side))
+        ImageDraw.Draw(image).text(place, text, fill=TEXT, font=_font(size), anchor=anchor)
     return np.array(image)
 
 

@@ -13,7 +13,7 @@ from taichi_softbody.errors import InputError
 from taichi_softbody.files import DiskFull, replacing, reporting_full_disk
 from taichi_softbody.render.playback import Playback
 from taichi_softbody.render.snapshot import Snapshots
-from taichi_softbody.render.trajectory import series_folder, write_npz, write_pvd
+from taichi_softbody.render.trajectory import moved_obstacles, series_folder, write_npz, write_pvd
 from taichi_softbody.render.video import VIDEO_FORMATS
 
 RECORD_SUFFIXES = (*VIDEO_FORMATS, ".png")
@@ -74,6 +74,8 @@ def recording(playback: Playback, path: Path, size: tuple[int, int] | None = Non
             elapsed=elapsed,
             prop_positions=playback.prop_positions,
             markers=playback.markers,
+            obstacles=playback.obstacles,
+            colouring=playback.colouring,
         )
 
     if video is None:
@@ -103,18 +105,25 @@ def exporting(playback: Playback, path: Path) -> Iterator[None]:
     positions: list[np.ndarray] = []
     activations: list[np.ndarray] = []
     prop_positions: list[np.ndarray] = []
+    measured: list[dict[str, np.ndarray]] = []
+    motions: list[np.ndarray | None] = []
 
     def watch() -> None:
         times.append(float(playback.elapsed))
         positions.append(np.array(player.positions, dtype=np.float32))
         activations.append(np.array(player.vertex_activation, dtype=np.float32))
+        measured.append(getattr(player, "measurements", dict)())
+        motions.append(playback.obstacles)
         if player.model.scene.props and playback.prop_positions is not None:
             prop_positions.append(np.array(playback.prop_positions, dtype=np.float32))
 
     watch()
     playback.watchers.append(watch)
     yield
+    series = {name: np.array([frame[name] for frame in measured]) for name in measured[0]}
+    if any(motion is not None for motion in motions):
+        series["obstacle_positions"] = np.array([moved_obstacles(player.model, each) for each in motions], np.float32)
     if path.suffix.lower() == ".npz":
-        write_npz(path, player.model, times, positions, prop_positions)
+        write_npz(path, player.model, times, positions, prop_positions, series)
     else:
-        write_pvd(path, player.model, times, positions, activations, prop_positions)
+        write_pvd(path, player.model, times, positions, activations, prop_positions, series)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from taichi_softbody.model import Model
+from taichi_softbody.render._colour_map import Colouring
 from taichi_softbody.render.camera import OrbitCamera
 from taichi_softbody.render.raster import check_size, rasterise
 from taichi_softbody.render.stage import Stage
@@ -27,16 +28,25 @@ class Snapshots:
         elapsed: float = math.inf,
         prop_positions: np.ndarray | None = None,
         markers: np.ndarray | None = None,
+        obstacles: np.ndarray | None = None,
+        colouring: Colouring | None = None,
     ) -> np.ndarray:
         """A (height, width, 3) uint8 image. `arrows` is the (target, actual) velocity.
 
-        Without `prop_positions` (m, 3), props are drawn where the scene puts them. `markers` is (any, 3).
+        Without `prop_positions` (m, 3), props are drawn where the scene puts them. The rest are as for `Stage`.
 
         Given the seconds `elapsed` since the last image, the camera eases after the creature. Otherwise the image
         depends on the arguments alone, so one Snapshots can serve a whole batch.
         """
         self.camera.follow(positions, elapsed)
         picture = self._stage.picture(
-            positions, vertex_activation, arrows=arrows, caption=caption, prop_positions=prop_positions, markers=markers
+            positions,
+            vertex_activation,
+            arrows=arrows,
+            caption=caption,
+            prop_positions=prop_positions,
+            markers=markers,
+            obstacles=obstacles,
+            colouring=colouring,
         )
         return rasterise(picture, self.camera.view, self.width, self.height)

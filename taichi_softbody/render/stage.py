@@ -1,6 +1,7 @@
 """From a model and its state to a Picture."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from taichi_softbody.geometry.spring_body import SpringBody
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props, prop_rows
 from taichi_softbody.render import props, smoothing
+from taichi_softbody.render._colour_map import Colouring, mapped
 from taichi_softbody.render.floor import chequered, ground_near
 from taichi_softbody.render.picture import AIR, WATER, Picture, Rgb, Shape
 from taichi_softbody.render.planar import Drawing
@@ -51,11 +53,14 @@ class _Figure:
         normals, radius = smoothing.vertex_normals(skin, faces), model.body.eye_radius * model.body_length
         self._eyes = [props.Eye(self._skin.point_at(vertex), skin, faces, normals, radius) for vertex in model.eyes]
 
-    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:
+    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray, colouring: Colouring | None) -> list[Shape]:
         skin, faces = self._skin.points(positions), self._skin.faces
         normals = smoothing.vertex_normals(skin, faces)
         flush = np.clip(self._skin.from_vertices @ vertex_activation, 0, 1)[:, None]
-        shapes = [Shape(skin, faces, self._colour + flush * (ACTIVE_MUSCLE - self._colour), normals=normals)]
+        colours = self._colour + flush * (ACTIVE_MUSCLE - self._colour)
+        if colouring:
+            colours = mapped(self._skin.from_vertices @ colouring.values / colouring.top)
+        shapes = [Shape(skin, faces, colours, normals=normals)]
         return shapes + [eye.shape(skin, normals) for eye in self._eyes]
 
 
@@ -65,10 +70,13 @@ class _Animal:
     def __init__(self, body: SpringBody, colour: Rgb) -> None:
         self._skin = skinned_mesh(body, colour)
 
-    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray) -> list[Shape]:
+    def shapes(self, positions: np.ndarray, vertex_activation: np.ndarray, colouring: Colouring | None) -> list[Shape]:
         skin = self._skin
         flush = HIDE_FLUSH * skin.points(vertex_activation[:, None]).clip(0, 1)
-        return [Shape(skin.points(positions), skin.faces, skin.colours + flush * (ACTIVE_MUSCLE - skin.colours))]
+        colours = skin.colours + flush * (ACTIVE_MUSCLE - skin.colours)
+        if colouring:
+            colours = mapped(skin.from_vertices @ colouring.values / colouring.top)
+        return [Shape(skin.points(positions), skin.faces, colours)]
 
 
 def _creature(model: Model) -> Drawing | _Figure | _Animal:
@@ -118,15 +126,17 @@ class Stage:
         caption: str = "",
         prop_positions: np.ndarray | None = None,
         markers: np.ndarray | None = None,
+        obstacles: np.ndarray | None = None,
+        colouring: Colouring | None = None,
     ) -> Picture:
         """`positions` is (n, 3), `vertex_activation` is (n,) from 0 to 1, and `arrows` is (target, actual).
 
         `prop_positions` is (m, 3), as in Simulation. Without it, props are drawn where the scene puts them.
-        `markers` is (any, 3).
+        `markers` is (any, 3). `obstacles` is (obstacles, 3, 4): each one's rigid motion from where the scene puts it.
         """
-        shapes = self._creature.shapes(positions, vertex_activation)
+        shapes = self._creature.shapes(positions, vertex_activation, colouring)
         shapes += self._prop_shapes(prop_positions)
-        shapes += self._obstacles
+        shapes += self._obstacles if obstacles is None else map(_moved, self._obstacles, obstacles)
 
         centre = self._weights @ positions
         if self._ground:
@@ -147,12 +157,17 @@ class Stage:
             if velocity is not None and np.any(velocity):
                 vector = ARROW_TIME * np.asarray(velocity, dtype=float)
                 shapes.append(props.arrow(start, vector, ARROW_RADIUS * self._length, colour))
-        return Picture(tuple(shapes), caption, self._backdrop)
+        return Picture(tuple(shapes), caption, self._backdrop, colouring.legend if colouring else None)
 
     def _prop_shapes(self, positions: np.ndarray | None) -> Iterator[Shape]:
         for prop, skin, rows in self._props:
             own = prop.vertices if positions is None else positions[rows]
             yield Shape(skin.points(own), skin.faces, _colours(skin, prop.scene.creature.colour))
+
+
+def _moved(shape: Shape, motion: np.ndarray) -> Shape:
+    normals = None if shape.normals is None else shape.normals @ motion[:, :3].T
+    return replace(shape, vertices=shape.vertices @ motion[:, :3].T + motion[:, 3], normals=normals)
 
 
 def _colours(skin: Skin, colour: Rgb) -> np.ndarray:

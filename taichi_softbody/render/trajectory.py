@@ -4,14 +4,16 @@ import base64
 import os
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
 from taichi_softbody.files import replacing, sync
+from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props
 
@@ -19,7 +21,8 @@ FORMAT = 1
 
 _VTK_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 _VTK_TRIANGLE, _VTK_TET = 5, 10
-_SERIES_FILE = re.compile(r"((creature|props)_\d{6,}|obstacles)\.vtu")
+_SERIES_FILE = re.compile(r"((creature|props|obstacles)_\d{6,}|obstacles)\.vtu")
+_NONE: Mapping[str, np.ndarray] = MappingProxyType({})
 _INTERIM = "interim_"  # starts the name of the folder that holds a series while its files take their places
 
 
@@ -50,15 +53,28 @@ def _joined_props(model: Model) -> _Props:
 
 
 def write_npz(
-    path: Path, model: Model, times: list[float], positions: list[np.ndarray], prop_positions: Sequence[np.ndarray] = ()
+    path: Path,
+    model: Model,
+    times: list[float],
+    positions: list[np.ndarray],
+    prop_positions: Sequence[np.ndarray] = (),
+    series: Mapping[str, np.ndarray] = _NONE,
 ) -> None:
+    """`series` has any more arrays with a row for each frame, such as measurements."""
     arrays: dict = {
         "format": np.array(FORMAT),
         "time": np.array(times),
         "positions": np.array(positions)[..., : model.body.dimensions],
         "masses": model.masses,
         "surface": model.surface,
+        **series,
     }
+    meanings = {
+        "stress": ("tets", model.tets),
+        "triangle_stress": ("triangles", model.body.triangles),
+        "pin_forces": ("pinned", model.pinned),
+    }
+    arrays |= dict(rows for name, rows in meanings.items() if name in series)
     if model.obstacles:
         arrays |= {"obstacle_vertices": model.obstacle_vertices, "obstacle_faces": model.obstacle_faces}
     if len(prop_positions):
@@ -73,6 +89,15 @@ def write_npz(
         np.savez(file, **arrays)
 
 
+def moved_obstacles(model: Model, motions: np.ndarray | None) -> np.ndarray:
+    """Their vertices, after the rigid motions (obstacles, 3, 4)."""
+    if motions is None:
+        return model.obstacle_vertices
+    return np.vstack(
+        [mesh.vertices @ own[:, :3].T + own[:, 3] for mesh, own in zip(model.obstacles, motions, strict=True)]
+    )
+
+
 def series_folder(path: Path) -> Path:
     """Where the VTU files of a .pvd go."""
     return path.with_name(f"{path.stem}_vtu")
@@ -85,22 +110,31 @@ def write_pvd(
     positions: list[np.ndarray],
     activations: list[np.ndarray],
     prop_positions: Sequence[np.ndarray] = (),
+    series: Mapping[str, np.ndarray] = _NONE,
 ) -> None:
     """Wherever this stops, `path` lists the whole of the earlier series or the whole of the new one."""
     folder, props = series_folder(path), _joined_props(model) if len(prop_positions) else None
     with replacing(path) as scratch:
         staging, entries = scratch.parent, []
-        if model.obstacles:
+        if model.obstacles and "obstacle_positions" not in series:
             _write_vtu(staging / "obstacles.vtu", model.obstacle_vertices, [model.obstacle_faces], {})
         for frame, (time, points, activation) in enumerate(zip(times, positions, activations, strict=True)):
             parts = {"creature": f"creature_{frame:06d}.vtu"}
             point_data = {"activation": activation, "mass": model.masses}
-            _write_vtu(staging / parts["creature"], points, [model.tets, model.body.triangles], point_data)
-            if model.obstacles:
+            now = {name: values[frame] for name, values in series.items()}
+            at_points, at_cells, whole = _measured(model, now)
+            cells = [model.tets, model.body.triangles]
+            _write_vtu(staging / parts["creature"], points, cells, point_data | at_points, at_cells, whole)
+            if "obstacle_positions" in now:
+                parts["obstacles"] = f"obstacles_{frame:06d}.vtu"
+                _write_vtu(staging / parts["obstacles"], now["obstacle_positions"], [model.obstacle_faces], {})
+            elif model.obstacles:
                 parts["obstacles"] = "obstacles.vtu"
             if props is not None:
                 parts["props"] = f"props_{frame:06d}.vtu"
                 point_data = {"prop": props.owner, "mass": props.masses}
+                if "prop_contact_forces" in now:
+                    point_data["contact_force"] = now["prop_contact_forces"]
                 _write_vtu(staging / parts["props"], prop_positions[frame], [props.tets, props.triangles], point_data)
             entries += [_Entry(time, part, *names) for part, names in enumerate(parts.items())]
         _write_collection(scratch, entries, folder.name)
@@ -124,6 +158,17 @@ def write_pvd(
             shutil.rmtree(folder / name)
 
 
+def _measured(model: Model, now: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], ...]:
+    """One frame's measurements of the creature: at its vertices, in its cells, and of the whole."""
+    at_points = {"contact_force": in_space(now["contact_forces"])} if "contact_forces" in now else {}
+    if "pin_forces" in now:
+        at_points["pin_force"] = np.zeros((len(model.vertices), 3), np.float32)
+        at_points["pin_force"][model.pinned] = in_space(now["pin_forces"])
+    stresses = [now[name].reshape(-1, 9) for name in ("stress", "triangle_stress") if name in now]
+    at_cells = {"stress": np.vstack(stresses)} if stresses else {}
+    return at_points, at_cells, {name: values.reshape(1) for name, values in now.items() if name.endswith("_energy")}
+
+
 def _duplicate(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
@@ -140,20 +185,30 @@ def _write_collection(path: Path, entries: list[_Entry], folder: str) -> None:
     _write_xml(path, root)
 
 
-def _write_vtu(path: Path, points: np.ndarray, blocks: list[np.ndarray], point_data: dict[str, np.ndarray]) -> None:
+def _write_vtu(
+    path: Path,
+    points: np.ndarray,
+    blocks: list[np.ndarray],
+    point_data: Mapping[str, np.ndarray],
+    cell_data: Mapping[str, np.ndarray] = _NONE,
+    field_data: Mapping[str, np.ndarray] = _NONE,
+) -> None:
     corners = np.concatenate([np.full(*cells.shape) for cells in blocks])
     root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64")
     grid = SubElement(root, "UnstructuredGrid")
-    _add_array(SubElement(grid, "FieldData"), "format", np.array([FORMAT], dtype=np.int32), NumberOfTuples="1")
+    fields = SubElement(grid, "FieldData")
+    for name, values in {"format": np.array([FORMAT], dtype=np.int32), **field_data}.items():
+        _add_array(fields, name, values, NumberOfTuples="1")
     piece = SubElement(grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(corners)))
     _add_array(SubElement(piece, "Points"), "Points", points, NumberOfComponents="3")
     topology = SubElement(piece, "Cells")
     _add_array(topology, "connectivity", np.concatenate([cells.ravel() for cells in blocks], dtype=np.int32))
     _add_array(topology, "offsets", corners.cumsum(dtype=np.int32))
     _add_array(topology, "types", np.where(corners == 3, _VTK_TRIANGLE, _VTK_TET).astype(np.uint8))
-    data = SubElement(piece, "PointData")
-    for name, values in point_data.items():
-        _add_array(data, name, values)
+    for tag, arrays in ("PointData", point_data), ("CellData", cell_data):
+        data = SubElement(piece, tag)
+        for name, values in arrays.items():
+            _add_array(data, name, values, **({"NumberOfComponents": str(values.shape[1])} if values.ndim > 1 else {}))
     _write_xml(path, root)
 
 

@@ -29,6 +29,8 @@ def play_in_window(playback: Playback, title: str, size: tuple[int, int] | None 
                 caption=controls.caption,
                 prop_positions=playback.prop_positions,
                 markers=playback.markers,
+                obstacles=playback.obstacles,
+                colouring=playback.colouring,
             )
             screen.show(picture, controls.camera.view)
             time.sleep(max(0.0, last + FRAME_TIME - time.perf_counter()))

@@ -5,16 +5,20 @@ from taichi_softbody.creatures import (
     Cuttlefish,
     Dolphin,
     Eel,
+    Gripper,
     Lamprey,
     Octopus,
+    Pneunet,
     Ray,
     Shark,
     Snake,
     Starfish,
     Stingray,
+    Trunk,
 )
 from taichi_softbody.creatures._letters import Letter
 from taichi_softbody.scene.io._load import load_scene, shipped_scenes
+from taichi_softbody.scene.schema._actuators import Cable, Cavity
 from taichi_softbody.scene.schema._gait_tasks import BallTask, LeapTask, SomersaultTask, Style, TargetsTask, TravelTask
 from taichi_softbody.scene.schema._goals import (
     AngularMomentum,
@@ -34,6 +38,8 @@ from taichi_softbody.scene.schema._outlines import Outline
 from taichi_softbody.scene.schema._planar import Planar, PlanarMesh
 from taichi_softbody.scene.schema._planar_tasks import JumpTask, WalkTask
 from taichi_softbody.scene.schema._polylines import PolylineFibre
+from taichi_softbody.scene.schema._randomise import Randomise
+from taichi_softbody.scene.schema._robot_tasks import BendTask, LiftTask, ReachTask
 from taichi_softbody.scene.schema._scene import (
     Camera,
     ControllerSettings,
@@ -73,11 +79,14 @@ __all__ = [
     "Ball",
     "BallTask",
     "BaseArea",
+    "BendTask",
     "Biped",
     "Bottle",
     "Box",
     "Bumps",
+    "Cable",
     "Camera",
+    "Cavity",
     "ControllerSettings",
     "Cord",
     "Creature",
@@ -90,12 +99,14 @@ __all__ = [
     "Footing",
     "Force",
     "GraspTask",
+    "Gripper",
     "Ground",
     "JumpTask",
     "Lamprey",
     "LeapTask",
     "Letter",
     "LetterTask",
+    "LiftTask",
     "LinearMomentum",
     "Material",
     "Medium",
@@ -113,11 +124,14 @@ __all__ = [
     "Pillar",
     "Planar",
     "PlanarMesh",
+    "Pneunet",
     "PolylineFibre",
     "Position",
     "Prop",
     "Qpcc",
+    "Randomise",
     "Ray",
+    "ReachTask",
     "RegionMaterial",
     "Reward",
     "Rhythm",
@@ -139,6 +153,7 @@ __all__ = [
     "Training",
     "TravelTask",
     "TriangleMesh",
+    "Trunk",
     "Valley",
     "Velocity",
     "WalkTask",

@@ -14,10 +14,17 @@ COUNT, INDICES, CONSTANTS, REACTIONS = range(4)  # columns of `sets`: its size, 
 
 @ti.func
 def set_drive(a: ti.template(), p: ti.template(), g: int, w: int, row: int) -> None:
-    """From the actuators' levels to an element's drive, once per control step."""
+    """From the actuators' levels, and any parameters, to an element's drive, once per control step."""
     total = p.Lanes(0)
     for entry in range(a.drive_starts[row], a.drive_starts[row + 1]):
-        total = total + a.activation[g, a.drive_actuators[entry]] * a.drive_gains[entry]
+        source = a.drive_actuators[entry]
+        if ti.static(p.varied):
+            if source < 0:
+                total = total + a.parameters[g, -1 - source] * a.drive_gains[entry]
+            else:
+                total = total + a.activation[g, source] * a.drive_gains[entry]
+        else:
+            total = total + a.activation[g, source] * a.drive_gains[entry]
     a.drive[w, row] = total
 
 

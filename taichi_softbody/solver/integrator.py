@@ -26,6 +26,8 @@ def _predict(vertex: Vertex, body: Body, env: Env) -> Terms:
         water.set_implicit_drag(vertex, body, env)
     start, free = vertex.x, vertex.free
     moved = (vertex.v * env.h + vertex.acceleration * (WARM_START * (env.stiff < 1))) * free
+    if env.plan.driven:
+        moved = moved + vertex.pin_step
     x = start + moved
     vertex.start, vertex.moved, vertex.x = start, moved, x
     vertex.step = vertex.base_residual = 0
@@ -55,9 +57,11 @@ PREDICT = Pass(_predict, 5, _begin_body, 2, _begin_env)
 
 
 def applied_force(vertex: Vertex, env: Env, moved: np.ndarray) -> np.ndarray:
-    """Inertia, weight and water."""
+    """Inertia, weight, water and the caller's own."""
     change = moved - vertex.v * env.h
     force = vertex.weight - change * vertex.inertia
+    if env.plan.loaded:
+        force = force + vertex.force
     return force + water.force(vertex, change) if env.plan.wet else force
 
 
@@ -90,6 +94,8 @@ def _finish(vertex: Vertex, body: Body, env: Env) -> None:
     velocity = (moved - vertex.drift if env.plan.second_order else moved) * (1 / h)
     if env.plan.wet:
         velocity = velocity - (velocity - water.current(env)) * vertex.free * body.braking
+    if env.plan.pinned:  # the base's residual, less the inertia of the last step from there
+        vertex.pin_sum = vertex.pin_sum + vertex.step * vertex.inertia - vertex.base_residual
     vertex.acceleration = moved - vertex.v * h
     vertex.x, vertex.v = vertex.start + moved, velocity * env.damping
 
@@ -101,11 +107,18 @@ def _clear_report(env: Env) -> None:
     env.misses = env.worst = env.iterations = env.solves = 0
 
 
+def _clear_sums(vertex: Vertex, body: Body, env: Env) -> None:
+    if env.plan.constrained:
+        vertex.contact_sum = 0
+    if env.plan.pinned:
+        vertex.pin_sum = 0
+
+
 def _set_checksum(env: Env, total: Any) -> None:
     env.checksum = total  # finite if all positions and velocities are
 
 
-BEGIN_REPORT = Pass(env=_clear_report)
+BEGIN_REPORT = Pass(_clear_sums, env=_clear_report)
 END_REPORT = Pass(
     lambda vertex, body, env: [vertex.x @ vertex.v], 1, lambda body, env, total: [total], 1, _set_checksum
 )

@@ -37,9 +37,13 @@ STATE = (
     "clearance",  # per vertex, then per patch
     "contact_force",  # per probe
     "contact_mass_scale",  # one row: how many times its own mass a contact has been found to move, less 1
+    "contact_sum",  # per vertex: the contact force, summed over the last control step's implicit steps
+    "pin_sum",  # likewise, the force that the step leaves unbalanced. At a pin, that is its reaction.
 )
+# What the host sets for a plan's features. The last four are those of variation.py.
+INPUTS = ("force", "pin_step", "poses", "parameters", "own_vertices", "own_bodies", "own_blocks")
 # Like the state, these are (groups, rows, lanes). `live` is 0 in the lanes that only pad the last group.
-PER_GROUP = (*STATE, "activation", "live", "report")
+PER_GROUP = (*STATE, *INPUTS, "activation", "live", "report")
 # The rows for each vertex, in the arrays that have some.
 VERTEX_ROWS = {
     "x": 3,
@@ -48,6 +52,10 @@ VERTEX_ROWS = {
     "earlier_acceleration": 3,
     "kick": 3,
     "free_steps": 1,
+    "contact_sum": 3,
+    "pin_sum": 3,
+    "force": 3,  # applied by the caller
+    "pin_step": 3,  # how far a pin moves in each implicit step
     "start": 3,  # the position at the start of the step
     "moved": 3,  # from there. Unlike a position, it is small enough for float32.
     "water": 4,  # its force at the start of the step, and that over the speed of the flow
@@ -68,7 +76,7 @@ VERTEX_ROWS = {
 }
 # (workers, rows, lanes)
 SCRATCH = (
-    *(name for name in VERTEX_ROWS if name not in STATE),
+    *(name for name in VERTEX_ROWS if name not in PER_GROUP),
     *("bodies", "envs", "drive", "reaction_changes", "travel", "extent", "nearest", "corner_forces", "sums"),
 )
 IN_LANES = (*PER_GROUP, *SCRATCH)
@@ -128,6 +136,12 @@ BODY_CONSTANTS = _fields(
     dict.fromkeys(("per_vertex", "flesh_inertia", "floating", "length", "spacing", "fall"), 1)
     | dict.fromkeys(("stiffness", "least_error", "rigidity", "spin_friction", "flutter"), 1)
 )
+# In a varied plan, each environment has its own of these constants, and of every body's.
+OWN_VERTEX = _fields({"inertia": 1, "contact_inertia": 1, "anchoring": 1, "weight": 3, "scaling": 6})
+OWN_ENV = _fields(  # the first rows of `parameters`
+    dict.fromkeys(("friction_scale", "current_x", "current_y", "current_z", "gravity_x", "gravity_y", "gravity_z"), 1)
+    | dict.fromkeys(("exactness", "spectrum_centre", "spectrum_radius"), 1)
+)
 _SCALARS = {
     "floats": (
         *("h", "damping", "gap", "body_gap", "most_slip", "tolerance", "most_iterations", "fixed", "exactness"),
@@ -146,8 +160,8 @@ _TABLES = {
     "integers": {
         **dict.fromkeys(("indices", "drive_starts", "drive_actuators", "shares", "share_starts"), 1),
         **dict.fromkeys(("members", "body_starts", "body_of", "frame_starts", "frame_neighbours"), 1),
-        **dict.fromkeys(("order", "row_starts", "columns", "patch_vertices"), 1),
-        **{"sets": 4, "links": 2, "clusters": 1, "faces": 10, "patches": 3, "pairs": 4, "edges": 5},
+        **dict.fromkeys(("order", "row_starts", "columns", "patch_vertices", "obstacle_of"), 1),
+        **{"sets": 4, "trees": 3, "links": 2, "clusters": 1, "faces": 10, "patches": 3, "pairs": 4, "edges": 5},
     },
 }
 _TABLE_NAMES = [name for tables in _TABLES.values() for name in tables]
@@ -191,8 +205,8 @@ class Table:
 class Arrays:
     """Inside a kernel: every array, table and scalar, by name."""
 
-    def __init__(self, pack: Any) -> None:
-        self._pack = pack
+    def __init__(self, pack: Any, plan: Plan) -> None:
+        self._pack, self.plan = pack, plan
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -206,8 +220,8 @@ class Arrays:
 
 
 @macro
-def unpacked(pack: Any) -> Arrays:
-    return Arrays(pack)
+def unpacked(pack: Any, plan: Plan) -> Arrays:
+    return Arrays(pack, plan)
 
 
 def unused(plan: Plan) -> set[str]:
@@ -218,12 +232,17 @@ def unused(plan: Plan) -> set[str]:
         "water implicit_drag": plan.wet,
         "search inner_residual": plan.method != "cholesky",
         "product": plan.method == "cg",
-        "load demand contact_mass_scale": plan.constrained,
+        "load demand contact_mass_scale contact_sum": plan.constrained,
         "reactions reaction_changes": bool(plan.reacting),
         "contacts contact_owners contact_count contact_force": plan.collides,
         "clearance travel": plan.obstacles,
         "extent nearest": plan.deformable,
         "earlier_acceleration kick free_steps drift stride": plan.second_order,
+        "pin_sum": plan.pinned,
+        "force": plan.loaded,
+        "pin_step": plan.driven,
+        "poses": plan.moving,
+        "parameters own_vertices own_bodies own_blocks": plan.varied,
     }
     return {name for names, needed in needs.items() if not needed for name in names.split()}
 

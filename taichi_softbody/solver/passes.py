@@ -74,6 +74,9 @@ class Fields:
 
 class Vertex(Fields):
     def _places(self, name: str) -> list[Any]:
+        if self.plan.varied and name in layout.OWN_VERTEX:
+            first = layout.size_of(layout.OWN_VERTEX)
+            return self._rows("own_vertices", lambda: first * self._index, layout.OWN_VERTEX[name])
         if name in layout.VERTEX_CONSTANTS:
             return self._columns("vertex_constants", layout.VERTEX_CONSTANTS[name])
         size = layout.VERTEX_ROWS[name]
@@ -82,6 +85,9 @@ class Vertex(Fields):
 
 class Body(Fields):
     def _places(self, name: str) -> list[Any]:
+        if self.plan.varied and name in layout.BODY_CONSTANTS:
+            first = layout.size_of(layout.BODY_CONSTANTS)
+            return self._rows("own_bodies", lambda: first * self._index, layout.BODY_CONSTANTS[name])
         if name in layout.BODY_CONSTANTS:
             return self._columns("body_constants", layout.BODY_CONSTANTS[name])
         return self._rows("bodies", lambda: layout.size_of(layout.BODY) * self._index, layout.BODY[name])
@@ -91,6 +97,8 @@ class Env(Fields):
     def _places(self, name: str) -> list[Any]:
         if name in layout.ENV:
             return self._rows("envs", int, layout.ENV[name])
+        if self.plan.varied and name in layout.OWN_ENV:
+            return self._rows("parameters", int, layout.OWN_ENV[name])
         if name in layout.REPORT:
             return self._rows("report", int, layout.REPORT[name])
         return self._rows(name, int, range(1)) if name in layout.PER_GROUP else [getattr(self._a, name)]

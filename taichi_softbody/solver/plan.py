@@ -8,6 +8,10 @@ from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.tracing import TracedLaw
 
+# What a simulation compiles in only once it is used: forces given with a step, pins that move, obstacles that move,
+# and parameters that differ between environments.
+FEATURES = LOADED, DRIVEN, MOVING, VARIED = "loaded", "driven", "moving", "varied"
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -23,16 +27,20 @@ class Plan:
     obstacles: bool
     deformable: bool  # whether bodies collide with each other or themselves
     second_order: bool
+    pinned: bool
+    features: frozenset[str]  # of FEATURES
 
     @classmethod
-    def of(cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, **more: Any) -> Self:
+    def of(
+        cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, features: frozenset[str], **more: Any
+    ) -> Self:
         energies = tuple(map(TracedLaw.of, system.energies))
         water = TracedLaw.of(system.water) if system.water else None
         collisions = bool(system.creature.obstacles), system.touching
         medium, dimensions = system.creature.scene.medium, system.creature.body.dimensions
         lift = medium.water is not None and medium.water.law == "lift"
-        features = lift, *collisions, settings.accuracy == "high"
-        return cls(lanes, threaded, settings.method, dimensions, energies, water, *features, **more)
+        flags = lift, *collisions, settings.accuracy == "high", not system.per_vertex("free").all()
+        return cls(lanes, threaded, settings.method, dimensions, energies, water, *flags, features, **more)
 
     @property
     def internal(self) -> list[int]:
@@ -47,6 +55,22 @@ class Plan:
     def reacting(self) -> list[int]:
         """The numbers of the sets that are constraints, such as the ground's."""
         return [number for number, law in enumerate(self.energies) if law.reacts]
+
+    @property
+    def loaded(self) -> bool:
+        return LOADED in self.features
+
+    @property
+    def driven(self) -> bool:
+        return DRIVEN in self.features
+
+    @property
+    def moving(self) -> bool:
+        return MOVING in self.features
+
+    @property
+    def varied(self) -> bool:
+        return VARIED in self.features
 
     @property
     def wet(self) -> bool:

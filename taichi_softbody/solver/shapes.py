@@ -7,6 +7,7 @@ from taichi_softbody.solver import layout
 from taichi_softbody.solver.addressing import MOST_NUMBERS
 from taichi_softbody.solver.collision import contacts
 from taichi_softbody.solver.collision.deformable import EXTENT_ROWS, SIDES
+from taichi_softbody.solver.collision.poses import POSE_ROWS
 from taichi_softbody.solver.layout import APART, Shapes, Tables, size_of
 from taichi_softbody.solver.memory import check_memory
 from taichi_softbody.solver.plan import Plan
@@ -28,6 +29,11 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
         "travel": n + patches,
         "contact_force": 3 * (outer + inner),
         "contact_mass_scale": 1,
+        "poses": POSE_ROWS * len(tables["trees"]),
+        "parameters": tables["parameters"],
+        "own_vertices": size_of(layout.OWN_VERTEX) * n,
+        "own_bodies": size_of(layout.BODY_CONSTANTS) * bodies,
+        "own_blocks": 9 * len(tables["columns"]),
         "activation": actuators,
         "live": 1,
         "report": size_of(layout.REPORT),

@@ -10,20 +10,25 @@ from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.collision.tables import contact_tables
 from taichi_softbody.solver.layout import Tables
+from taichi_softbody.solver.linear.frames import Frames
 from taichi_softbody.solver.linear.tables import solve_tables
 
 # For a GPU, each vertex gathers its shares of these three kinds of force apart.
 INTERNAL, EXTERNAL, WATER = range(3)
 
 
-def build_tables(system: Assembly, settings: Solver) -> Tables:
-    scene = system.creature.scene
+def checked_solve_tables(system: Assembly, settings: Solver, frames: Frames | None = None) -> Tables:
     try:
-        solve = solve_tables(system, settings)
+        return solve_tables(system, settings, frames)
     except SingularError:
         message = "a body is too light for its stiffness or damping at this time step: check their units and the rate"
-        raise scene_error(scene, ("solver",), message) from None
-    contacts, current = contact_tables(system), scene.medium.water.current if scene.medium.water else (0, 0, 0)
+        raise scene_error(system.creature.scene, ("solver",), message) from None
+
+
+def build_tables(system: Assembly, settings: Solver, solve: Tables | None = None, *, moving: bool = False) -> Tables:
+    """`solve` has the tables of the global solve, if they are known."""
+    solve, water = solve or checked_solve_tables(system, settings), system.creature.scene.medium.water
+    contacts, current = contact_tables(system, moving=moving), water.current if water else (0, 0, 0)
     return {
         "h": settings._implicit_step,
         "damping": settings._damping ** (1 / settings._stages),
@@ -47,12 +52,15 @@ def element_sets(system: Assembly) -> tuple[ElementSet, ...]:
 def _element_tables(system: Assembly) -> Tables:
     """Each element has its corners and its drive's row in `indices`.
 
+    A drive's columns beyond the actuators are parameters, which are numbered from -1 down.
     For the GPU, `shares` lists the places in `indices` of each vertex, for one kind of force after another.
     """
     zero_rows = max(elements.num_drives for elements in element_sets(system))  # for elements that nothing drives
     indices: list[np.ndarray] = []
     constants: list[np.ndarray] = []
-    sets, owners, drives = [], [], [sparse.csr_array((zero_rows, system.creature.num_actuators))]
+    actuators = system.creature.num_actuators
+    sources = max([actuators, *(own.drive.shape[1] for own in element_sets(system) if own.drive is not None)])
+    sets, owners, drives = [], [], [sparse.csr_array((zero_rows, sources))]
     reactions, unshared = 0, (WATER + 1) * system.num_vertices
     for elements in element_sets(system):
         order = np.argsort(elements.corners.min(axis=1), kind="stable")  # neighbours in turn, for the cache
@@ -74,7 +82,8 @@ def _element_tables(system: Assembly) -> Tables:
         "indices": np.concatenate(indices),
         "constants": np.concatenate(constants),
         "drive_starts": drive.indptr,
-        "drive_actuators": drive.indices,
+        "drive_actuators": np.where(drive.indices < actuators, drive.indices, actuators - 1 - drive.indices),
+        "parameters": sources - actuators,
         "drive_gains": drive.data,
         "shares": np.argsort(owner, kind="stable"),
         "share_starts": np.searchsorted(np.sort(owner), np.arange(unshared + 1)),

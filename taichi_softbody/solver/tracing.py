@@ -56,7 +56,7 @@ class TracedLaw:
     @property
     def projects(self) -> bool:
         """Whether it is a law of the ground, whose solution does not depend on its first constant."""
-        return self.law in (ground.coulomb, ground.directional, ground.penalty)
+        return getattr(self.law, "unscaled", self.law) in (ground.coulomb, ground.directional, ground.penalty)
 
     def reads(self, name: str) -> bool:
         return any(key[0] == name for key in self.inputs)

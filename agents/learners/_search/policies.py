@@ -34,15 +34,15 @@ def blank_policy(episodes: EpisodeLoop, settings: Any) -> Policy:
         observations=Moments(np.ones(size), np.full(size, settings.strain**2), 1.0),
         observation_clip=1 / settings.strain,
         observation_gains=np.ones(size, np.float32),
-        action_groups=episodes.nerves.action_groups,
+        action_groups=episodes.action_groups,
         signature=episodes.signature,
-        log_std=np.full(episodes.nerves.num_actions, -1.0, np.float32),
+        log_std=np.full(episodes.num_actions, -1.0, np.float32),
     )
 
 
 def blank_linear_policy(episodes: EpisodeLoop, rng: np.random.Generator) -> Policy:
     """One layer, of zeros. It reads only the numbers with the task's highest gain, which keeps a search small."""
-    gains, (count, actions), seen = episodes.observation_gains, (len(episodes.steps), episodes.nerves.num_actions), []
+    gains, (count, actions), seen = episodes.observation_gains, (len(episodes.steps), episodes.num_actions), []
     episodes.rngs, ended = rng.spawn(count), np.ones(count, bool)
     for step in range(SURVEY_STEPS):
         if ended.any():
@@ -57,7 +57,7 @@ def blank_linear_policy(episodes: EpisodeLoop, rng: np.random.Generator) -> Poli
         observations=Moments.unit(len(gains)).including(np.concatenate(seen)),
         observation_clip=LINEAR_CLIP,
         observation_gains=(gains == gains.max()).astype(np.float32),
-        action_groups=episodes.nerves.action_groups,
+        action_groups=episodes.action_groups,
         signature=episodes.signature,
         log_std=np.full(actions, -1.0, np.float32),
     )

@@ -24,6 +24,21 @@ def wound_alike(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return _flipped(faces, flip)
 
 
+def nested_as_voids(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, int]:
+    """Reverse each closed piece that faces out from wholly within the flesh, and count them. Many programs write a
+    hollow body's inner wall so."""
+    _, edge, uses = half_edges(faces)
+    piece = np.unique(groups(len(faces), twins(edge, uses) // 3), return_inverse=True)[1]
+    vertices, count = vertices - vertices.mean(axis=0), 0
+    closed = np.bincount(piece, (uses != 2).reshape(-1, 3).any(axis=1)) == 0
+    volumes = np.bincount(piece, enclosed_volumes(vertices[faces])) * closed
+    for inner in np.argsort(-volumes)[1 : 1 + _MAX_CAVITIES]:
+        own = piece == inner
+        if volumes[inner] > 0 and _is_within(vertices[faces[own]], vertices[faces[~own]]):
+            faces, count = _flipped(faces, own), count + 1
+    return faces, count
+
+
 def enclosed_volumes(corners: np.ndarray) -> np.ndarray:
     """Of the cone from the origin to each triangle (f, 3, 3)."""
     return np.einsum("fx,fx->f", corners[:, 0], np.cross(corners[:, 1], corners[:, 2])) / 6
@@ -38,11 +53,15 @@ def _inside_out(corners: np.ndarray, piece: np.ndarray, closed: np.ndarray) -> n
     flip = volumes < 0
     sign = np.sign(volumes[np.abs(volumes).argmax()])
     for inner in np.flatnonzero(volumes * sign < 0)[:_MAX_CAVITIES]:
-        own, around = corners[piece == inner].reshape(-1, 3), corners[(volumes * sign > 0)[piece]]
-        extremes = own[[*own.argmin(axis=0), *own.argmax(axis=0)]]
-        if all(abs(_winding_number(around - point)) > 0.75 for point in extremes):
+        if _is_within(corners[piece == inner], corners[(volumes * sign > 0)[piece]]):
             flip[inner] = sign < 0
     return flip
+
+
+def _is_within(corners: np.ndarray, around: np.ndarray) -> bool:
+    own = corners.reshape(-1, 3)
+    extremes = own[[*own.argmin(axis=0), *own.argmax(axis=0)]]
+    return all(abs(_winding_number(around - point)) > 0.75 for point in extremes)
 
 
 def _winding_number(corners: np.ndarray) -> float:

@@ -44,10 +44,12 @@ from taichi_softbody._fields import (
 )
 from taichi_softbody.geometry.body import FibreKind
 from taichi_softbody.scene.io._source import Source
+from taichi_softbody.scene.schema._actuators import Cable, Cavity
 from taichi_softbody.scene.schema._goals import Qpcc
 from taichi_softbody.scene.schema._ground import Ground
 from taichi_softbody.scene.schema._materials import Material, RegionMaterial
 from taichi_softbody.scene.schema._polylines import PolylineFibre
+from taichi_softbody.scene.schema._randomise import Randomise
 from taichi_softbody.scene.schema._selections import Payload, Pins
 from taichi_softbody.scene.schema._shapes import MAX_BOX_CELLS, BodyShape, Box, ObstacleShape, Placed
 from taichi_softbody.scene.schema._springs import Springs
@@ -122,11 +124,15 @@ class Creature(Placed):
     regions: dict[str, RegionMaterial] = Field(default_factory=dict)
     muscles: Muscles = Muscles()
     springs: Annotated[tuple[Springs, ...], Limited] = ()  # after those that the body's generator gives
+    cables: Annotated[tuple[Cable, ...], Limited] = ()  # likewise
+    cavities: Annotated[tuple[Cavity, ...], Limited] = ()  # likewise
     energies: dict[str, OpenSection] = Field(default_factory=dict)  # by the name that each is registered under
     elastic: bool | None = None  # whether its material holds it, or only its springs; by default, as its shape says
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     payloads: Annotated[tuple[Payload, ...], Limited] = ()
-    pinned: Pins | None = None  # vertices that never move: their indices, a selection, or a list of selections
+    pinned: Pins | None = (
+        None  # vertices that only `move_pins` moves: their indices, a selection, or a list of selections
+    )
     colour: Colour = (0.85, 0.5, 0.38)
     self_collision: bool = False
     self_friction: NonNegative = 0.1  # Coulomb coefficient between its own parts
@@ -322,6 +328,7 @@ class Scene(Section):
     obstacles: Annotated[tuple[ObstacleShape, ...], Limited] = ()
     props: Annotated[tuple[Prop, ...], Limited] = ()
     solver: Solver = Solver()
+    randomise: Randomise | None = None
     task: TaskSettings | None = None
     controller: ControllerSettings = ControllerSettings()
     training: Training = Training()

@@ -22,7 +22,7 @@ from taichi_softbody._fields import (
     Triangles,
     Vector,
 )
-from taichi_softbody.creatures import Animal, SpringAnimal
+from taichi_softbody.creatures import Animal, Robot, SpringAnimal
 from taichi_softbody.creatures._letters import Letter
 from taichi_softbody.geometry.body import Body, Surface
 from taichi_softbody.geometry.bottle import LIP_RADIUS, make_bottle
@@ -261,7 +261,7 @@ class MeshObstacle(MeshFile, Obstacle):
 
 
 BodyShape = Annotated[
-    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | SpringAnimal | Letter,
+    Animal | Box | Ball | TetMesh | Shell | MeshBody | Outline | PlanarShape | SpringAnimal | Letter | Robot,
     Field(discriminator="shape"),
 ]
 ObstacleShape = Annotated[Bottle | Valley | Floor | Pillar | TriangleMesh | MeshObstacle, Field(discriminator="shape")]

@@ -8,6 +8,7 @@ from taichi_softbody._fields import Amount, Angle, Index, NonNegative, Number, P
 from taichi_softbody.scene.schema._gait_tasks import GaitTask
 from taichi_softbody.scene.schema._letter_tasks import LetterTask
 from taichi_softbody.scene.schema._planar_tasks import JumpTask, WalkTask
+from taichi_softbody.scene.schema._robot_tasks import RobotTask
 
 LOOKAHEAD = 1.0  # body lengths along a path, to the point aimed at
 
@@ -87,6 +88,6 @@ class GraspTask(TaskSection):
 
 
 TaskSettings = Annotated[
-    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | GaitTask | LetterTask,
+    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | GaitTask | LetterTask | RobotTask,
     Field(discriminator="kind"),
 ]

@@ -11,7 +11,8 @@ from taichi_softbody import backend
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.physics.contact import coulomb
 from taichi_softbody.solver.addressing import address, bounded, flat
-from taichi_softbody.solver.layout import VERTEX_CONSTANTS
+from taichi_softbody.solver.collision import poses
+from taichi_softbody.solver.layout import OWN_ENV, OWN_VERTEX, VERTEX_CONSTANTS, size_of
 from taichi_softbody.solver.passes import env_lane
 
 vec3: TypeAlias = ti.math.vec3
@@ -23,7 +24,8 @@ ivec4: TypeAlias = ti.math.ivec4
 # two bodies the weights add up to zero, so the point is their offset and the forces cancel.
 WEIGHTS, NORMAL, FORCE, CHANGE = 0, 4, 7, 10
 RISE, LEAST_RISE, FRICTION, INERTIA, OWN_INERTIA = 13, 14, 15, 16, 17
-CONTACT_COLUMNS = 18
+CARRY = 18  # how far a moving obstacle's surface goes in the step. The point's motion is taken relative to that.
+CONTACT_COLUMNS = 21
 PROBE, LANE, COUNT, VERTICES = 0, 1, 2, 3
 OWNER_COLUMNS = 7
 CONTACTS_PER_VERTEX = 3  # enough for the inside of a corner
@@ -77,10 +79,27 @@ def note_touch(a: Any, p: Any, g: Any, vertex: Any, lane: Any) -> None:
 
 
 @macro
-def compliance(a: Any, vertex: Any, kind: str) -> Any:
-    """One over its "inertia" or its "contact_inertia", or 0 if it is pinned."""
-    free, inertia = (a.vertex_constants[vertex, VERTEX_CONSTANTS[name][0]] for name in ("free", kind))
-    return free / inertia
+def is_free(a: Any, vertex: Any) -> Any:
+    return a.vertex_constants[vertex, VERTEX_CONSTANTS["free"][0]]
+
+
+@macro
+def inertia(a: Any, g: Any, lane: Any, vertex: Any, kind: str) -> Any:
+    """Its "inertia" or its "contact_inertia"."""
+    if a.plan.varied:
+        return at(at(a.own_vertices, g, size_of(OWN_VERTEX) * vertex + OWN_VERTEX[kind][0]), lane)
+    return a.vertex_constants[vertex, VERTEX_CONSTANTS[kind][0]]
+
+
+@macro
+def compliance(a: Any, g: Any, lane: Any, vertex: Any, kind: str) -> Any:
+    """One over that, or 0 if it is pinned."""
+    return is_free(a, vertex) / inertia(a, g, lane, vertex, kind)
+
+
+@macro
+def _scaled_friction(a: Any, g: Any, lane: Any, friction: Any) -> Any:
+    return friction * at(at(a.parameters, g, OWN_ENV["friction_scale"][0]), lane) if a.plan.varied else friction
 
 
 @macro
@@ -148,13 +167,14 @@ def record(
     normal: vec3,
     distance: float,
     gap: float,
-    friction: float,
+    coefficient: float,
+    carry: vec3,
 ) -> None:
-    yielding, alone = 0.0, 0.0
+    yielding, alone, friction = 0.0, 0.0, _scaled_friction(a, g, lane, coefficient)
     for i in range(4):
         if i < size:
-            yielding += weights[i] * weights[i] * compliance(a, vertices[i], "contact_inertia")
-            alone += weights[i] * weights[i] * compliance(a, vertices[i], "inertia")
+            yielding += weights[i] * weights[i] * compliance(a, g, lane, vertices[i], "contact_inertia")
+            alone += weights[i] * weights[i] * compliance(a, g, lane, vertices[i], "inertia")
     if yielding > 0:
         contact = _new_contact(a, w)
         row = contact_row(a, w, contact)
@@ -173,18 +193,15 @@ def record(
         a.contacts[0, 0, row + LEAST_RISE] = ti.min(LEAST_GAP * gap - distance, -leeway)
         a.contacts[0, 0, row + FRICTION], a.contacts[0, 0, row + INERTIA] = friction, 1 / yielding
         a.contacts[0, 0, row + OWN_INERTIA] = 1 / alone
+        if ti.static(a.plan.moving):
+            set_contact_vector(a, row, CARRY, carry)
+            a.contacts[0, 0, row + LEAST_RISE] = a.contacts[0, 0, row + LEAST_RISE] + normal.dot(carry)
 
 
 @macro
 def live_lanes(a: Any, p: Any, g: Any) -> Any:
     """The last group is padded with lanes that stand for no environment."""
     return ti.min(p.lanes, a.num_envs - g * p.lanes)
-
-
-@macro
-def edge_root(a: Any) -> Any:
-    """The node at which the triangles' tree ends and the feature edges' begins."""
-    return at(a.links, 0, 0)
 
 
 @ti.func
@@ -208,10 +225,22 @@ def next_leaf(a: ti.template(), first: int, end: int, low: vec3, high: vec3, rea
 
 
 @macro
-def measure_vertex(a: Any, g: Any, w: Any, vertex: Any) -> None:
+def _measure_in_world(a: Any, g: Any, w: Any, vertex: Any) -> None:
     ours, its = flat(a.start, w, 3 * vertex), flat(a.x, g, 3 * vertex)
     x, y, z = (ti.lang.impl.expr_init(at(a.x, 0, its + axis) - at(a.start, 0, ours + axis)) for axis in range(3))
     at(a.travel, w, vertex)._assign(ti.sqrt(x * x + y * y + z * z))
+
+
+@ti.func
+def measure_vertex(a: ti.template(), g: int, w: int, vertex: int) -> None:
+    if ti.static(a.plan.moving):
+        furthest = poses.squared_travel(a, g, w, 0, vertex)
+        for obstacle in range(1, a.trees.rows):
+            own = poses.squared_travel(a, g, w, obstacle, vertex)
+            furthest = ti.select(own > furthest, own, furthest)
+        a.travel[w, vertex] = ti.sqrt(furthest)
+    else:
+        _measure_in_world(a, g, w, vertex)
 
 
 @ti.func
@@ -224,7 +253,7 @@ def measure_patch(a: ti.template(), p: ti.template(), g: int, w: int, patch: int
 
 @ti.func
 def measure_travel(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
-    """How far each vertex, and the furthest point of each patch, is from where it began the step."""
+    """How far each vertex, and the furthest point of each patch, has come in the step, relative to any obstacle."""
     for vertex in range(a.vertices):
         measure_vertex(a, g, w, vertex)
     for patch in range(a.patches.rows):

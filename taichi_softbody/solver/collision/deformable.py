@@ -218,6 +218,8 @@ def record_nearest(a: ti.template(), p: ti.template(), g: int, w: int, row: int)
             vertices, weights, normal, distance = meet(a, g, w, lane, probe, other)
             if distance < FAR and not twice:
                 friction = _friction(a, vertices[0], vertices[3])
-                contacts.record(a, g, w, lane, slot, 4, vertices, weights, normal, distance, a.body_gap, friction)
+                contacts.record(
+                    a, g, w, lane, slot, 4, vertices, weights, normal, distance, a.body_gap, friction, vec3(0)
+                )
     for axis in ti.static(range(3)):
         a.contact_force[g, 3 * slot + axis] = p.Lanes(0)

@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.model.patches import PATCH
-from taichi_softbody.solver.collision import contacts, feature_edges, packets, vertex_triangle
+from taichi_softbody.solver.collision import contacts, feature_edges, packets, poses, vertex_triangle
+from taichi_softbody.solver.collision.poses import BEYOND, EDGES, START, TRIANGLES
 from taichi_softbody.solver.passes import env_row
 
 vec3: TypeAlias = ti.math.vec3
@@ -43,18 +44,23 @@ def _look_up_cluster(a: ti.template(), g: int, w: int, lane: int, cluster: int) 
         low, high = packets.least(low, point), packets.greatest(high, point)
         widest, clearance = packets.greatest(widest, radius), packets.least(clearance, a.clearance[g, vertex][lane])
         radii[slot] = radius
-    reach, node = _reach(a, clearance, widest), -1
+    reach = _reach(a, clearance, widest)
     nearest, found = packets.filled(reach), ti.static(vertex_triangle.nothing_found())
-    while True:
-        node = contacts.next_leaf(a, node + 1, contacts.edge_root(a), low, high, reach)
-        if node >= contacts.edge_root(a):
-            break
-        heights = vertex_triangle.heights(packet, a, a.links[node, 1])
-        if packets.lowest(packets.greatest(heights, 0 - heights) - packets.greatest(nearest, radii)) < 0:
-            offsets = ti.static(vertex_triangle.offsets(packet, a, a.links[node, 1], heights))
-            nearest = packets.least(nearest, offsets[0])
-            if packets.lowest(offsets[0] - radii) < 0:
-                vertex_triangle.keep_exposed(found, offsets, a, a.links[node, 1], radii)
+    for obstacle in range(poses.count(a)):
+        local = ti.static(poses.local_packet(a, g, lane, obstacle, START, packet))
+        least, most = poses.local_box(a, g, lane, obstacle, START, low, high)
+        node, end = a.trees[obstacle, TRIANGLES] - 1, a.trees[obstacle, EDGES]
+        while True:
+            node = contacts.next_leaf(a, node + 1, end, least, most, reach)
+            if node >= end:
+                break
+            heights = vertex_triangle.heights(local, a, a.links[node, 1])
+            if packets.lowest(packets.greatest(heights, 0 - heights) - packets.greatest(nearest, radii)) < 0:
+                offsets = ti.static(vertex_triangle.offsets(local, a, a.links[node, 1], heights))
+                nearest = packets.least(nearest, offsets[0])
+                if packets.lowest(offsets[0] - radii) < 0:
+                    in_world = ti.static(poses.turned_offsets(a, g, lane, obstacle, offsets))
+                    vertex_triangle.keep_exposed(found, in_world, a, a.links[node, 1], radii)
     for slot in range(PATCH):
         vertex = a.clusters[PATCH * cluster + slot]
         if slot == 0 or vertex != a.clusters[PATCH * cluster]:
@@ -65,7 +71,11 @@ def _look_up_cluster(a: ti.template(), g: int, w: int, lane: int, cluster: int) 
                     if 0 < distance < packets.FAR:
                         normal = vec3(own[i, 1], own[i, 2], own[i, 3]) / distance
                         friction, alone = a.triangles[int(own[i, 4]), vertex_triangle.FRICTION], ivec4(vertex)
-                        contacts.record(a, g, w, lane, vertex, 1, alone, vec4(1), normal, distance, a.gap, friction)
+                        foot = contacts.read(a.start, w, vertex, lane) - normal * distance
+                        carry = poses.carry(a, g, lane, a.obstacle_of[int(own[i, 4])], foot)
+                        contacts.record(
+                            a, g, w, lane, vertex, 1, alone, vec4(1), normal, distance, a.gap, friction, carry
+                        )
             contacts.forget_force(a, g, vertex, lane)
             a.clearance[g, vertex][lane] = nearest[slot]
 
@@ -76,19 +86,22 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
     packet, loaded = ti.static(packets.empty(3)), 0
     reach = _reach(a, a.clearance[g, a.vertices + patch][lane], radius)
     clearances, found = packets.filled(reach), ti.static(packets.variables(radius, 0, 0, 0, 0, 0, 0, -1))
-    node = contacts.edge_root(a) - 1
-    while True:
-        node = contacts.next_leaf(a, node + 1, a.bounds.rows, low, high, reach)
-        if node >= a.bounds.rows:
-            break
-        for slot in range(loaded, PATCH):  # not before it is needed
-            packets.load(packet, a.faces, a.start, w, lane, patch, slot)
-        loaded = PATCH
-        local = ti.static(feature_edges.placed(packet, a, a.links[node, 1]))
-        distances, hopes = feature_edges.bounds(local, a, a.links[node, 1])
-        clearances = packets.least(clearances, distances)
-        if packets.lowest(hopes - found[0]) < 0:
-            feature_edges.keep_nearer(found, local, a, a.links[node, 1], hopes)
+    for obstacle in range(poses.count(a)):
+        least, most = poses.local_box(a, g, lane, obstacle, START, low, high)
+        node, end = a.trees[obstacle, EDGES] - 1, a.trees[obstacle, BEYOND]
+        while True:
+            node = contacts.next_leaf(a, node + 1, end, least, most, reach)
+            if node >= end:
+                break
+            for slot in range(loaded, PATCH):  # not before it is needed
+                packets.load(packet, a.faces, a.start, w, lane, patch, slot)
+            loaded = PATCH
+            corners = ti.static(poses.local_packet(a, g, lane, obstacle, START, packet))
+            local = ti.static(feature_edges.placed(corners, a, a.links[node, 1]))
+            distances, hopes = feature_edges.bounds(local, a, a.links[node, 1])
+            clearances = packets.least(clearances, distances)
+            if packets.lowest(hopes - found[0]) < 0:
+                feature_edges.keep_nearer(found, local, a, a.links[node, 1], hopes)
     a.clearance[g, a.vertices + patch][lane] = packets.lowest(clearances)
     for slot in range(PATCH):
         face, edge = PATCH * patch + slot, int(found[7][slot])
@@ -99,7 +112,15 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
                 normal = normal + contacts.table_vector(a.feature_edges, edge, 3 + 3 * axis) * share
             corners = ivec4(a.faces[face, 0], a.faces[face, 1], a.faces[face, 2], 0)
             weights = vec4(found[1][slot], found[2][slot], found[3][slot], 0)
-            contacts.record(a, g, w, lane, a.vertices + face, 3, corners, weights, normal, distance, a.gap, friction)
+            carry = vec3(0)
+            if ti.static(a.plan.moving):
+                owner = a.obstacle_of[a.triangles.rows + edge]
+                normal = poses.turned(a, g, lane, owner, normal)
+                point = contacts.body_triangle(a, a.start, w, face, lane).transpose() @ weights.xyz
+                carry = poses.carry(a, g, lane, owner, point - normal * distance)
+            contacts.record(
+                a, g, w, lane, a.vertices + face, 3, corners, weights, normal, distance, a.gap, friction, carry
+            )
         contacts.forget_force(a, g, a.vertices + face, lane)
 
 

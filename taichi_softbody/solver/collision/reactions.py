@@ -36,6 +36,13 @@ def add_force(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None
 
 
 @macro
+def tally(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None:
+    mesh = in_mesh(a, p, p.energies[number], set_starts(a, number), element, a.residual, g, w)
+    vertex = Vertex(a, p, g, w, mesh("corner", 0))
+    vertex.contact_sum = vertex.contact_sum + _values(_places(a, a.reactions, g, number, element))
+
+
+@macro
 def propose(a: Any, p: Any, number: int, g: Any, w: Any, element: Any) -> None:
     """Take the chosen share of the last change, and add the next one to the load."""
     law: TracedLaw = p.energies[number]

@@ -21,11 +21,11 @@ FINAL_PASSES = 4
 
 
 @ti.func
-def _scatter(a: ti.template(), target: ti.template(), w: int, contact: int, force: vec3) -> None:
+def _scatter(a: ti.template(), target: ti.template(), owner: int, w: int, contact: int, force: vec3) -> None:
     row, lane = contacts.contact_row(a, w, contact), a.contact_owners[w, contact, LANE]
     for i in range(a.contact_owners[w, contact, COUNT]):
         vertex = a.contact_owners[w, contact, VERTICES + i]
-        contacts.add(target, w, vertex, lane, force * a.contacts[0, 0, row + WEIGHTS + i])
+        contacts.add(target, owner, vertex, lane, force * a.contacts[0, 0, row + WEIGHTS + i])
 
 
 @ti.func
@@ -45,7 +45,7 @@ def _gather(a: ti.template(), first: ti.template(), second: ti.template(), w: in
 def add_force(a: ti.template(), w: int, contact: int) -> None:
     force = contacts.contact_vector(a, contacts.contact_row(a, w, contact), FORCE)
     if squared(force) > 0:
-        _scatter(a, a.residual, w, contact, force)
+        _scatter(a, a.residual, w, w, contact, force)
 
 
 @ti.func
@@ -59,11 +59,13 @@ def propose(a: ti.template(), g: int, w: int, contact: int) -> None:
             force = force + contacts.contact_vector(a, row, CHANGE) * env_lane(a, w, "share", lane)
             contacts.set_contact_vector(a, row, FORCE, force)
         short = normal * a.contacts[0, 0, row + contacts.RISE] - _gather(a, a.moved, a.direction, w, contact)
+        if ti.static(a.plan.moving):
+            short = short + contacts.contact_vector(a, row, contacts.CARRY)
         change = vec3(0)
         if squared(force) > 0 or dot(short, normal) > 0:
             stiffness = a.contacts[0, 0, row + contacts.INERTIA] * (1 + a.contact_mass_scale[g, 0][lane])
             change = coulomb(force + short * stiffness, normal, a.contacts[0, 0, row + contacts.FRICTION]) - force
-            _scatter(a, a.load, w, contact, change)
+            _scatter(a, a.load, w, w, contact, change)
             first, slip = a.contact_owners[w, contact, VERTICES], stiffness * a.most_slip
             contacts.increase(a.demand, w, 2 * first, lane, squared(change) / stiffness)
             contacts.increase(a.demand, w, 2 * first + 1, lane, ti.select(squared(change) > slip * slip, 1.0, 0.0))
@@ -77,6 +79,8 @@ def finish(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
         force = contacts.contact_vector(a, contacts.contact_row(a, w, contact), FORCE)
         probe, lane = a.contact_owners[w, contact, contacts.PROBE], a.contact_owners[w, contact, LANE]
         contacts.add(a.contact_force, g, probe, lane, force)
+        if squared(force) > 0:
+            _scatter(a, a.contact_sum, g, w, contact, force)
         if ti.static(p.second_order):
             for i in range(a.contact_owners[w, contact, COUNT] * ti.select(squared(force) > 0, 1, 0)):
                 contacts.note_touch(a, p, g, a.contact_owners[w, contact, VERTICES + i], lane)
@@ -88,9 +92,10 @@ def finish(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
             short = a.contacts[0, 0, row + contacts.LEAST_RISE] - dot(normal, _gather(a, a.moved, None, w, contact))
             if short > 0:
                 lifted, impulse = True, short * a.contacts[0, 0, row + contacts.OWN_INERTIA]
+                _scatter(a, a.contact_sum, g, w, contact, normal * impulse)
                 for i in range(a.contact_owners[w, contact, COUNT]):
                     vertex, weight = a.contact_owners[w, contact, VERTICES + i], a.contacts[0, 0, row + WEIGHTS + i]
-                    lift = normal * (impulse * weight * contacts.compliance(a, vertex, "inertia"))
+                    lift = normal * (impulse * weight * contacts.compliance(a, g, lane, vertex, "inertia"))
                     contacts.add(a.moved, w, vertex, lane, lift)
                     contacts.add(a.x, g, vertex, lane, lift)
                     contacts.add(a.v, g, vertex, lane, lift / a.h)

@@ -16,7 +16,7 @@ from taichi_softbody.solver.memory import check_memory
 WIDEST_GAP = 0.06  # between bodies, in typical edges: any wider, and most triangles near a contact need an exact test
 
 
-def contact_tables(system: Assembly) -> Tables:
+def contact_tables(system: Assembly, *, moving: bool = False) -> Tables:
     """Face `PATCH * patch + slot` is a triangle of the surface, or padding."""
     vertices, surface = system.per_vertex("vertices"), system.indices("surface")
     members, sizes = np.zeros((0, PATCH), int), np.zeros(0, int)
@@ -30,42 +30,61 @@ def contact_tables(system: Assembly) -> Tables:
         "faces": np.pad(faces, [(0, 0), (0, 7)]),  # see _deformable_tables
         "patches": np.column_stack([sizes, holds.indptr[:-1], holds.indptr[1:]]),
         "patch_vertices": holds.indices,
-        **_obstacle_tables(system.creature),
+        **_obstacle_tables(system.creature, moving),
         **(_deformable_tables(system, faces, sizes) if system.touching else _APART),
     }
 
 
-def _obstacle_tables(model: Model) -> Tables:
-    """The tree of the triangles comes first, and then that of the feature edges.
+def _obstacle_tables(model: Model, moving: bool) -> Tables:
+    """If they move, each has its own trees, in its own frame. Otherwise all share two, in the world."""
+    obstacles = model.scene.obstacles
+    if moving:
+        meshes = [obstacle.build() for obstacle in obstacles]
+        parts = [
+            (mesh.vertices[mesh.faces], np.full(len(mesh.faces), obstacle.friction))
+            for mesh, obstacle in zip(meshes, obstacles, strict=True)
+        ]
+    else:
+        counts = np.array([len(obstacle.faces) for obstacle in model.obstacles], int)
+        parts = [(model.obstacle_vertices[model.obstacle_faces], np.repeat([o.friction for o in obstacles], counts))]
+    triangles: list[np.ndarray] = []
+    edges: list[np.ndarray] = []
+    bounds: list[np.ndarray] = []
+    links, trees = [], []
+    for corners, friction in parts:
+        starts = []
+        for rows, (own, shapes) in zip((triangles, edges), _obstacle_rows(corners, friction), strict=True):
+            tree, first, offset = build_bvh(shapes), sum(map(len, bounds)), sum(map(len, rows))
+            links.append(np.column_stack([tree.skip + first, np.where(tree.triangle < 0, -1, tree.triangle + offset)]))
+            bounds.append(tree.bounds)
+            rows.append(own)
+            starts.append(first)
+        trees.append([*starts, sum(map(len, bounds))])
+    return {
+        "gap": model.contact_gap,
+        "triangles": np.vstack(triangles),
+        "feature_edges": np.vstack(edges),
+        "bounds": np.vstack(bounds),
+        "links": np.vstack(links),
+        "trees": trees,
+        "obstacle_of": np.concatenate(
+            [np.arange(len(parts)).repeat(list(map(len, own))) for own in (triangles, edges)]
+        ),
+    }
+
+
+def _obstacle_rows(triangles: np.ndarray, friction: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The rows and the corners of some triangles, and then those of their feature edges.
 
     vertex_triangle.py lays out a triangle's row. A feature edge's has its start, frame and length, the sine and cosine
     of half its fold, and its friction.
     """
-    triangles = model.obstacle_vertices[model.obstacle_faces]
-    normals = unit(area_vectors(model.obstacle_vertices, model.obstacle_faces))
-    counts = [len(obstacle.faces) for obstacle in model.obstacles]
-    friction = np.repeat([obstacle.friction for obstacle in model.scene.obstacles], np.array(counts, int))
+    normals = unit(area_vectors(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3)))
     edges = find_feature_edges(triangles)
     lengths, half = np.linalg.norm(edges.ends[:, 1] - edges.ends[:, 0], axis=1), edges.folds / 2
-    first, second = build_bvh(triangles), build_bvh(edges.ends)
-    return {
-        "gap": model.contact_gap,
-        "triangles": np.column_stack([triangles.reshape(-1, 9), normals, friction, *_face_frames(triangles, normals)]),
-        "feature_edges": np.column_stack(
-            [
-                edges.ends[:, 0],
-                edges.frames.reshape(-1, 9),
-                lengths,
-                np.sin(half),
-                np.cos(half),
-                friction[edges.face],
-            ]
-        ),
-        "bounds": np.vstack([first.bounds, second.bounds]),
-        "links": np.column_stack(
-            [np.concatenate([first.skip, second.skip + len(first.skip)]), np.append(first.triangle, second.triangle)]
-        ),
-    }
+    of_edges = edges.ends[:, 0], edges.frames.reshape(-1, 9), lengths, np.sin(half), np.cos(half), friction[edges.face]
+    of_triangles = triangles.reshape(-1, 9), normals, friction, *_face_frames(triangles, normals)
+    return [(np.column_stack(of_triangles), triangles), (np.column_stack(of_edges), edges.ends)]
 
 
 def _face_frames(triangles: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,11 +12,10 @@ from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.cpu.elements import scratch_size
 from taichi_softbody.solver.cpu.step import step_kernel
 from taichi_softbody.solver.launch import Launch
-from taichi_softbody.solver.layout import APART, IN_LANES, LISTS, WIDTH, pack_tables, packed
+from taichi_softbody.solver.layout import APART, IN_LANES, LISTS, WIDTH, Tables, pack_tables, packed
 from taichi_softbody.solver.plan import Plan
 from taichi_softbody.solver.report import Report
 from taichi_softbody.solver.shapes import check_fits, working_shapes
-from taichi_softbody.solver.tables import build_tables
 
 MOST_ALONE = 2  # environments per thread that run faster one at a time than in one mostly empty group
 
@@ -24,12 +23,14 @@ MOST_ALONE = 2  # environments per thread that run faster one at a time than in 
 class Batch:
     """The arrays are NumPy's, which the CPU back end uses in place."""
 
-    def __init__(self, system: Assembly, settings: Solver, num_envs: int, threads: int) -> None:
+    def __init__(
+        self, system: Assembly, settings: Solver, num_envs: int, threads: int, tables: Tables, features: frozenset[str]
+    ) -> None:
         lanes = 1 if num_envs <= MOST_ALONE * threads else WIDTH
         groups = -(-num_envs // lanes)
         threads = 1 if backend.forked() else min(threads, groups)
-        self.plan, self.num_envs = Plan.of(system, lanes, threads > 1, settings), num_envs
-        tables = build_tables(system, settings) | {"num_envs": num_envs}
+        self.plan, self.num_envs = Plan.of(system, lanes, threads > 1, settings, features), num_envs
+        tables = tables | {"num_envs": num_envs}
         self.exactness = tables["exactness"]
         self.shapes = working_shapes(tables, self.plan, system.creature.num_actuators, groups, threads)
         laws = [law for law in (*self.plan.energies, self.plan.water) if law and not law.reacts]
@@ -53,6 +54,11 @@ class Batch:
 
     def write(self, name: str, envs: np.ndarray, values: np.ndarray | float) -> None:
         self.arrays[name][envs // self.plan.lanes, :, envs % self.plan.lanes] = values
+
+    def fill_padding(self, name: str) -> None:
+        """The lanes that stand for no environment get the constants of one that does, so that they stay finite."""
+        last, used = self.arrays[name][-1], (self.num_envs - 1) % self.plan.lanes + 1
+        last[:, used:] = last[:, :1]
 
     def step(self, activation: np.ndarray | None = None) -> Report:
         """Take one control step, by default with the last activation."""

@@ -10,7 +10,7 @@ from functools import cache
 from taichi_softbody.backend import ti
 from taichi_softbody.model.patches import PATCH
 from taichi_softbody.solver import integrator, iteration, passes, second_order, stiff, water
-from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
+from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, poses, reactions, response
 from taichi_softbody.solver.cpu.elements import add_forces
 from taichi_softbody.solver.elements import COUNT, set_drive
 from taichi_softbody.solver.layout import pack_type, unpacked
@@ -73,7 +73,7 @@ def _evaluate_forces(a: ti.template(), p: ti.template(), g: int, w: int) -> None
 def _global_solve(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     _run(a, p, (warping.WARP,), g, w)
     if ti.static(p.method == "cholesky"):
-        methods.cholesky(a, p, w)
+        methods.cholesky(a, p, g, w)
     else:
         _run(a, p, (methods.ITERATIVE[p.method][0],), g, w)
         for _ in range(a.inner_iterations):
@@ -100,6 +100,9 @@ def _find_direction(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
 
 @ti.func
 def _implicit_euler(a: ti.template(), p: ti.template(), substep: int, g: int, w: int) -> None:
+    if ti.static(p.moving):
+        for obstacle in range(a.trees.rows):
+            poses.advance(a, g, obstacle)
     if ti.static(p.wet):
         for row in range(a.water.shape[1]):
             a.water[w, row] = p.Lanes(0)
@@ -132,6 +135,9 @@ def _implicit_euler(a: ti.template(), p: ti.template(), substep: int, g: int, w:
     if ti.static(p.wet):
         _run(a, p, (water.LIMIT_WORK,), g, w)
     _run(a, p, (integrator.FINISH,), g, w)
+    for number in ti.static(p.reacting):
+        for element in range(a.sets[number, COUNT]):
+            reactions.tally(a, p, number, g, w, element)
     if ti.static(p.collides):
         response.finish(a, p, g, w)
     if ti.static(p.obstacles):
@@ -162,6 +168,6 @@ def step_kernel(plan: Plan) -> Callable[..., None]:
     def control_step(pack: pack_type(plan)):  # type: ignore[no-untyped-def]
         ti.loop_config(block_dim=1, serialize=not plan.threaded)
         for w in range(pack.residual.shape[0]):
-            _work(unpacked(pack), plan, w)
+            _work(unpacked(pack, plan), plan, w)
 
     return control_step

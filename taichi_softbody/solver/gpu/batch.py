@@ -18,13 +18,14 @@ from taichi_softbody.solver.gpu.transfer import Cell, check_alive, device_zeros,
 from taichi_softbody.solver.layout import ENV, IN_LANES, LISTS, Tables, pack_tables, packed
 from taichi_softbody.solver.report import Report
 from taichi_softbody.solver.shapes import check_fits, working_shapes
-from taichi_softbody.solver.tables import build_tables, element_sets
+from taichi_softbody.solver.tables import element_sets
 
 
 class GpuBatch:
-    def __init__(self, system: Assembly, settings: Solver, num_envs: int) -> None:
-        tables = build_tables(system, settings)
-        tables["num_envs"] = num_envs
+    def __init__(
+        self, system: Assembly, settings: Solver, num_envs: int, tables: Tables, features: frozenset[str]
+    ) -> None:
+        tables = tables | {"num_envs": num_envs}
         sizes = {
             "num_envs": num_envs,
             "vertices": system.num_vertices,
@@ -37,7 +38,7 @@ class GpuBatch:
             "probes": SIDES * (system.num_vertices + len(tables["edges"])) * system.touching,
             "stiff": bool(tables["stiff"]),
         }
-        self.plan, self.settings = GpuPlan.of(system, 1, True, settings, **sizes), settings
+        self.plan, self.settings = GpuPlan.of(system, 1, True, settings, features, **sizes), settings
         self.exactness = tables["exactness"]
         self.shapes = working_shapes(tables, self.plan, system.creature.num_actuators, num_envs, num_envs)
         # Taichi cannot tell how much a device holds. Metal's memory is the host's, and Vulkan's may be.
@@ -63,6 +64,9 @@ class GpuBatch:
 
     def write(self, name: str, envs: np.ndarray, values: np.ndarray | float) -> None:
         upload(self.arrays[name], envs, self.shapes[name][1], values)
+
+    def fill_padding(self, name: str) -> None:
+        """It has none."""
 
     def excite(self, levels: Any) -> None:
         """Take the activation from another array on the device."""

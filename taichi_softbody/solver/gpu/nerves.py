@@ -59,9 +59,8 @@ class DeviceNerves(NervousSystem):
         """A copy."""
         return download(self._levels, None, self.num_cords * SEGMENTS).reshape(len(self.time), -1, SEGMENTS)
 
-    def get_state(self, env: int) -> tuple[np.ndarray, ...]:
-        signal = download(self._levels, np.array([env]), self.num_cords * SEGMENTS)
-        return self.time[env], signal.reshape(-1, SEGMENTS), self.shifts[env].copy()
+    def _signal_of(self, env: int) -> np.ndarray:
+        return download(self._levels, np.array([env]), self.num_cords * SEGMENTS).reshape(-1, SEGMENTS)
 
     def _set_signal(self, envs: Any, values: ArrayLike) -> None:
         picked = np.atleast_1d(np.arange(len(self.time))[envs])
@@ -71,4 +70,6 @@ class DeviceNerves(NervousSystem):
         check_alive(self._levels)
         if self.num_cords:
             _excite(self._levels, np.ascontiguousarray(commands.transpose(1, 2, 0)), self._travelling)
+        if self._direct.size:  # these are set on the host
+            return self.activation
         return DeviceActivation(self._levels, (len(self.time), self.num_actuators))

@@ -13,7 +13,7 @@ from typing import Any
 from taichi_softbody.backend import macro, ti
 from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver import integrator, iteration, passes, second_order, stiff, water
-from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, reactions, response
+from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacles, poses, reactions, response
 from taichi_softbody.solver.elements import set_drive
 from taichi_softbody.solver.gpu import elements
 from taichi_softbody.solver.gpu.plan import CONTACT_THREADS, GpuPlan
@@ -74,6 +74,10 @@ def _guess_passes(p: GpuPlan) -> tuple[passes.Pass, ...]:
 
 @ti.func
 def _begin(a: ti.template(), p: ti.template()) -> None:
+    if ti.static(p.moving):
+        for env in range(p.num_envs):
+            for obstacle in range(a.trees.rows):
+                poses.advance(a, env, obstacle)
     if ti.static(p.wet):
         elements.set_water(a, p)
     _run(a, p, integrator.PREDICT)
@@ -124,6 +128,9 @@ def _end(a: ti.template(), p: ti.template()) -> None:
     if ti.static(p.wet):
         _run(a, p, water.LIMIT_WORK)
     _run(a, p, integrator.FINISH)
+    for number in ti.static(p.reacting):
+        for env, element in ti.ndrange(p.num_envs, p.elements[number]):
+            reactions.tally(a, p, number, env, env, element)
     if ti.static(p.collides):
         for env in range(p.num_envs):
             response.finish(a, p, env, env)
@@ -170,17 +177,17 @@ def _kernel(plan: GpuPlan, work: Any) -> Callable[[Any], None]:
 
     @ti.kernel
     def loops(pack: Pack):  # type: ignore[no-untyped-def]
-        work(unpacked(pack), plan)
+        work(unpacked(pack, plan), plan)
 
     @ti.kernel
     def spread(pack: Pack):  # type: ignore[no-untyped-def]
         for env, thread in ti.ndrange(plan.num_envs, work.threads):
-            work.run(unpacked(pack), plan, env, env, thread)
+            work.run(unpacked(pack, plan), plan, env, env, thread)
 
     @ti.kernel
     def in_turn(pack: Pack):  # type: ignore[no-untyped-def]
         for stage in ti.static(work):
-            _run(unpacked(pack), plan, stage)
+            _run(unpacked(pack, plan), plan, stage)
 
     return spread if isinstance(work, Stage) else in_turn if isinstance(work, tuple) else loops
 

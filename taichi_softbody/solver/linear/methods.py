@@ -21,10 +21,19 @@ def _load(p: Any, vector: Any, row: Any) -> tuple[Any, ...]:
 
 
 @macro
+def _first_block(a: Any, g: Any) -> Any:
+    return flat(a.own_blocks, g, 0) if a.plan.varied else address(a.blocks, 0)
+
+
+def _entry(a: Any, address: Any) -> Any:
+    return at(a.own_blocks, 0, address) if a.plan.varied else at(a.blocks.flat, address)
+
+
+@macro
 def _times(a: Any, block: Any, vector: Any, strides: tuple[int, int]) -> tuple[Any, ...]:
     """The block at this address, or with the strides (1, 3) its transpose, times a vector."""
     axes = range(len(vector))
-    rows = ([vector[j] * at(a.blocks.flat, block + (strides[0] * i + strides[1] * j)) for j in axes] for i in axes)
+    rows = ([vector[j] * _entry(a, block + (strides[0] * i + strides[1] * j)) for j in axes] for i in axes)
     return tuple(variable(reduce(operator.add, row)) for row in rows)
 
 
@@ -35,9 +44,9 @@ def _subtract(vector: Any, row: Any, amounts: Any) -> None:
 
 
 @ti.func
-def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template(), w: int) -> Any:
+def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template(), g: int, w: int) -> Any:
     total, first = ti.static(zeros(p, 3)), w * vector.shape[1]
-    columns, blocks = address(a.columns, 0), address(a.blocks, 0)
+    columns, blocks = address(a.columns, 0), _first_block(a, g)
     for entry in range(a.row_starts[row], a.row_starts[row + 1]):
         known = ti.static(_load(p, vector, bounded(first + a.columns.flat[columns + entry])))
         product = ti.static(_times(a, bounded(blocks + 9 * entry), known, (3, 1)))
@@ -47,12 +56,12 @@ def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template
 
 
 @ti.func
-def cholesky(a: ti.template(), p: ti.template(), w: int) -> None:
+def cholesky(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     """Forward and back substitution, in the order of elimination. Only the CPU has it."""
     for i in range(a.vertices):
-        known = _row_times(a, p, i, a.solution, w)
+        known = _row_times(a, p, i, a.solution, g, w)
         _subtract(a.solution, flat(a.solution, w, 3 * a.order[i]), ti.static(known[: p.dimensions]))
-    first, columns, blocks = w * a.solution.shape[1], address(a.columns, 0), address(a.blocks, 0)
+    first, columns, blocks = w * a.solution.shape[1], address(a.columns, 0), _first_block(a, g)
     for done in range(a.vertices):
         i = a.vertices - 1 - done
         solved = ti.static(_load(p, a.solution, flat(a.solution, w, 3 * a.order[i])))
@@ -63,7 +72,7 @@ def cholesky(a: ti.template(), p: ti.template(), w: int) -> None:
 
 @ti.func
 def _off_diagonal(a: ti.template(), p: ti.template(), g: int, w: int, vertex: int) -> Any:
-    return _row_times(a, p, vertex, a.search, w)
+    return _row_times(a, p, vertex, a.search, g, w)
 
 
 def _begin_cg(vertex: Vertex, body: Body, env: Env) -> Terms:

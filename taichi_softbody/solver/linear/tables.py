@@ -15,7 +15,7 @@ from taichi_softbody.solver import layout, memory
 from taichi_softbody.solver.layout import Tables
 from taichi_softbody.solver.linear import factor
 from taichi_softbody.solver.linear.factor import BlockFactor, block_diagonal
-from taichi_softbody.solver.linear.frames import adjacency, rest_frames
+from taichi_softbody.solver.linear.frames import Frames, adjacency, rest_frames
 from taichi_softbody.solver.linear.hessian import Hessians, rest_hessians, rounding_forces
 from taichi_softbody.solver.linear.modes import Bodies
 
@@ -43,7 +43,7 @@ MOST_INNER_ITERATIONS = 200
 _CHEAP_FACTOR = 2**29  # bytes: CG and Jacobi use one this small to learn about the matrix
 
 
-def solve_tables(system: Assembly, settings: Solver) -> Tables:
+def solve_tables(system: Assembly, settings: Solver, frames: Frames | None = None) -> Tables:
     """Raises SingularError."""
     rest, free, h = system.per_vertex("vertices"), system.per_vertex("free"), settings._implicit_step
     inertia, weights = system.per_vertex("masses") / h**2, system.per_vertex("weights")
@@ -59,7 +59,7 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
         bodies = Bodies(connected_components(joined)[1], rest, anchoring, free)
         stiffness = hessians.passive.diagonal().reshape(-1, 3).mean(axis=1)
         ratio = bodies.total(stiffness) / bodies.total(inertia)
-        frames = rest_frames(system, ratio[bodies.labels])
+        frames = frames or rest_frames(system, ratio[bodies.labels])
         turn = block_diagonal(frames.axes)
         matrix, factored, noise = _tuned_matrix(system, hessians, inertia, bodies, turn, order)
         if direct and factored:
@@ -110,6 +110,7 @@ def solve_tables(system: Assembly, settings: Solver) -> Tables:
         "members": np.argsort(bodies.labels, kind="stable"),
         "body_starts": np.append(0, count.cumsum()),
         "body_of": bodies.labels,
+        "frames": frames,
         "frame_starts": frames.starts,
         "frame_neighbours": frames.neighbours,
         "frame_weights": frames.weights,
