@@ -25,5 +25,5 @@ controller:
   policy: policies/gripper_lift.safetensors
 
 training:
-  settings: {num_envs: 32, rollout_steps: 16, hidden: [64, 64], gamma: 0.95, epochs: 8, minibatch: 128, learning_rate: 1.0e-3, initial_log_std: -0.8, stagger_steps: 90}
+  settings: {num_envs: 32, rollout_steps: 16, hidden: [64, 64], gamma: 0.95, gae_lambda: 0.8, epochs: 6, minibatch: 128, learning_rate: 8.0e-4, initial_log_std: -0.8, stagger_steps: 90}
 camera: {distance: 2.4}

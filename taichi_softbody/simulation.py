@@ -1,6 +1,7 @@
 """A batch of independent copies of one scene, stepped together."""
 
 import warnings
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -131,6 +132,7 @@ class Simulation:
         self._implicit_steps = self.settings.substeps * self.settings._stages
         self._obstacles, self._ranges = ObstacleMotion(scene, self.num_envs), ranges_of(self.model)
         self._pin_goals = np.full((self.num_envs, len(self.model.pinned), self.dim), np.nan, np.float32)
+        self._last_loads = np.zeros((self.num_envs, 1))  # at high accuracy, a checksum of the last step's forces
         self._time = np.zeros(self.num_envs)
         self._diverged, self._converged = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
         self._collapse = CollapseWatch(system, self._nodes.system, self.num_envs)
@@ -469,6 +471,7 @@ class Simulation:
         solver |= {"obstacles": self._obstacles.poses[envs]} if self.scene.obstacles else {}
         if self._nodes.num_midsides:
             solver |= {key: self._nodes.bulges(self._read(name, envs)) for name, key in _BULGES.items()}
+        solver |= {"loads": self._last_loads[envs]} if self.settings.accuracy == "high" else {}
         return State(x, v, self._time[envs], solver, prop_x, prop_v)
 
     def set_state(self, state: State, mask: ArrayLike | None = None) -> None:
@@ -486,6 +489,7 @@ class Simulation:
         rows |= {"obstacles": self._obstacles.home.shape} if self.scene.obstacles else {}
         if self._nodes.num_midsides:
             rows |= dict.fromkeys(_BULGES.values(), (self._nodes.num_midsides, 3))
+        rows |= {"loads": (1,)} if self.settings.accuracy == "high" else {}
         fits = {name: values.shape[1:] for name, values in state.solver.items()} == rows
         fits &= {state.prop_positions.shape[1:], state.prop_velocities.shape[1:]} == {self._rest_props.shape}
         if not fits or {state.positions.shape[1:], state.velocities.shape[1:]} != {(self.num_vertices, self.dim)}:
@@ -501,6 +505,12 @@ class Simulation:
             self._write_nodes("force", self._nodes.loads(self._with_props(forces)))
         elif LOADED in self._stepper.features:
             self._batch.write("force", np.arange(self.num_envs), 0)
+        if self.settings.accuracy == "high" and (forces is not None or self._last_loads.any()):
+            # Extrapolating across a jump in the forces would give the wrong impulse, so the history starts afresh.
+            rows = np.zeros((self.num_envs, 1)) if forces is None else forces
+            loads = np.array([[zlib.crc32(row.tobytes()) if row.any() else 0] for row in rows], float)
+            self._batch.write("free_steps", np.flatnonzero(loads != self._last_loads), 0)
+            self._last_loads = loads
 
     def _drive(self) -> None:
         """Set the pins and the obstacles going."""
@@ -558,7 +568,7 @@ class Simulation:
         if (poses != self._obstacles.home).any():
             self._stepper.enable(MOVING)
         self._obstacles.place(envs, poses)
-        self._pin_goals[envs] = np.nan
+        self._pin_goals[envs], self._last_loads[envs] = np.nan, caches.get("loads", 0)
         for name, parts in ("x", x), ("v", v):
             whole = in_space(np.hstack([_rows(part, len(envs)) for part in parts]))
             nodes = self._nodes.at_nodes(whole, caches.get(_BULGES[name], 0))

@@ -24,11 +24,10 @@ def centre(sim):
 
 
 def crossings(sim, index=0):
-    mesh, count = sim.scene.obstacles[index].build(), 0
-    for x, rotation, position in zip(sim.positions, sim.obstacle_rotations, sim.obstacle_positions, strict=True):
-        count += len(
-            crossing_pairs(x[sim.model.surface], (mesh.vertices @ rotation[index].T + position[index])[mesh.faces])
-        )
+    """At high accuracy the surface runs through the midside nodes too, which a thin rod can dent."""
+    mesh, count, surface = sim.scene.obstacles[index].build(), 0, sim._stepper.stepped.creature.surface
+    for x, rotation, position in zip(sim._read("x"), sim.obstacle_rotations, sim.obstacle_positions, strict=True):
+        count += len(crossing_pairs(x[surface], (mesh.vertices @ rotation[index].T + position[index])[mesh.faces]))
     return count
 
 

@@ -25,7 +25,7 @@ def test_an_impulse_gives_its_momentum(accuracy):
     sim = tsb.Simulation(robot(accuracy, medium=FLOATING), 3, threads=1)
     forces = np.random.default_rng(0).normal(0.02, 0.02, sim.positions.shape)
     forces[1, 1:], forces[2] = 0, 0
-    settled(sim, 3, forces=forces).step()
+    settled(settled(sim, 1), 3, forces=forces).step()
     ahead = sim.model.shares @ sim.positions
     mean = (settled(sim, 10).model.shares @ sim.positions - ahead) / (10 * sim.dt)
     np.testing.assert_allclose(

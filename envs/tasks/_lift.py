@@ -4,7 +4,7 @@ import numpy as np
 
 from taichi_softbody.envs._task import Generators
 from taichi_softbody.envs.observations import concatenate
-from taichi_softbody.envs.rewards import effort
+from taichi_softbody.envs.rewards import Increment, effort
 from taichi_softbody.envs.tasks._base import SceneTask
 from taichi_softbody.model.assembly import prop_rows
 from taichi_softbody.scene import LiftTask
@@ -44,7 +44,7 @@ class Lift(SceneTask):
         groups = [own for own in model.body.vertex_groups.values() if model.free[own].all()]
         self._fingers = groups or [np.flatnonzero(model.free)]
         self._tips = [own[self._shape[own, 1] <= self._shape[own, 1].min() + 1e-9] for own in self._fingers]
-        self.chosen = np.zeros(count, int)
+        self.chosen, self._approach, self._carry = np.zeros(count, int), Increment(count), Increment(count)
         self.base, self._velocity, self.goals = np.zeros((3, count, 3))  # the base's place is that under its fingertips
         self._measure(sim)
 
@@ -63,6 +63,8 @@ class Lift(SceneTask):
     def reset(self, sim: Simulation, mask: np.ndarray, rngs: Generators) -> None:
         self._velocity[mask] = 0
         self._measure(sim)
+        self._approach.reset(mask, -self.off)
+        self._carry.reset(mask, -self.miss)
 
     def steer(self, sim: Simulation, direction: np.ndarray) -> None:
         self.goals[0] += STEERED_SPEED * self.length * self.dt * direction
@@ -87,12 +89,12 @@ class Lift(SceneTask):
         return concatenate(concatenate(*lengths) / self.length, touch, self.context.nerves.activation)
 
     def reward(self, sim: Simulation, actions: np.ndarray) -> dict[str, np.ndarray]:
-        off = np.linalg.norm((self.centre - self.base) / self.length - [0, GRASP_HEIGHT, 0], axis=1)
-        miss = np.linalg.norm(self.goals - self.centre, axis=1) / self.length
+        stride = self.settings.speed * self.dt
         return {
-            "approach": 0.3 * np.exp(-off / 0.3),
-            "grip": 0.2 * self.touching * np.exp(-off / 0.3),
-            "lift": self.held * (np.clip(self.rise / self.settings.height, 0, 1) + np.exp(-miss / 0.3)),
+            "approach": 0.5 * self._approach.step(-self.off) / stride,
+            "carry": self._carry.step(-self.miss) / stride,
+            "grip": 0.2 * self.touching * np.exp(-self.off / 0.3),
+            "hold": self.touching * np.exp(-self.miss / 0.3),
             "effort": -0.02 * effort(actions),
         }
 
@@ -118,6 +120,8 @@ class Lift(SceneTask):
     def _measure(self, sim: Simulation) -> None:
         self.centre, forces = self._of_object(sim.prop_positions), sim.contact_forces
         self.rise = (self.centre - self._homes[self.chosen])[:, 1] / self.length
+        self.off = np.linalg.norm((self.centre - self.base) / self.length - [0, GRASP_HEIGHT, 0], axis=1)
+        self.miss = np.linalg.norm(self.goals - self.centre, axis=1) / self.length
         self.finger_forces = np.stack(
             [np.ascontiguousarray(forces[:, own], float).sum(axis=1) for own in self._fingers], axis=1
         )

@@ -32,7 +32,7 @@ class LiftTask(Section):
     seconds: Positive = 3.0
     height: Positive = 0.8  # by which the object has to rise
     scatter: Amount = 0.15  # the gripper starts up to this far to each side of it
-    speed: Positive = 2.0  # of the base at an action of 1, in body lengths per second
+    speed: Positive = 1.5  # of the base at an action of 1, in body lengths per second
 
 
 RobotTask: TypeAlias = ReachTask | BendTask | LiftTask
