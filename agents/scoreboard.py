@@ -62,5 +62,6 @@ def table_row(scene: Scene, report: Mapping[str, Any]) -> str:
     controller = "qpcc" if "qpcc" in report else scene.training.method if report["policy"] else "none"
     success = f"{report['success_rate']:.0%}" + (f", {report['diverged']} diverged" if report["diverged"] else "")
     total, speed, steps = (report[key]["mean"] for key in ("return", "speed", "length"))
-    means = f"{total:z.1f} | {speed:z.2f} | {steps / scene.solver.control_rate:.1f}"
+    pace = "-" if speed is None else f"{speed:z.2f}"
+    means = f"{total:z.1f} | {pace} | {steps / scene.solver.control_rate:.1f}"
     return f"| `{report['scene']}` | {controller} | {report['episodes']} | {success} | {means} |"

@@ -17,7 +17,7 @@ props:  # each episode is about one of them
 
 nerves: {model: direct, smoothing: 0.1}
 ground: {friction: 0.4}
-solver: {substeps: 8}
+solver: {substeps: 16}  # with fewer, a hard grip on the small ball can blow up
 randomise: {stiffness_scale: [0.7, 1.3], prop_density_scale: [0.5, 2]}
 task: {kind: lift}
 
@@ -26,4 +26,4 @@ controller:
 
 training:
   settings: {num_envs: 32, rollout_steps: 16, hidden: [64, 64], gamma: 0.95, gae_lambda: 0.8, epochs: 6, minibatch: 128, learning_rate: 8.0e-4, initial_log_std: -0.8, stagger_steps: 90}
-camera: {distance: 2.4}
+camera: {distance: 3.2}

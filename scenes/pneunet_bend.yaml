@@ -20,4 +20,4 @@ controller:
 
 training:
   settings: {num_envs: 32, rollout_steps: 16, hidden: [32, 32], gamma: 0.9, learning_rate: 2.0e-3, minibatch: 128, initial_log_std: -1.5, final_log_std: -3.5}
-camera: {distance: 1.9, follow: false, look_at: [-0.02, -0.06, 0]}
+camera: {distance: 2.2, follow: false, look_at: [-0.02, -0.075, 0]}

@@ -27,13 +27,13 @@ class Stepper:
         self, given: Assembly, stepped: Assembly, settings: Solver, num_envs: int, arch: str, threads: int
     ) -> None:
         self._given, self.stepped, self._settings, self._arch, self._threads = given, stepped, settings, arch, threads
-        self._all, self.features = np.arange(num_envs), frozenset[str]()
-        self.parameters = scene_parameters(given.creature, num_envs)
+        self._num_envs, self.features = num_envs, frozenset[str]()
         self._variation: Variation | None = None
         self._gauges: Gauges | None = None
         if arch != "cpu":
             backend.start(arch)
-        self.batch = self._made(self.features, None)
+        self.batch = self._made(self.features, None)  # first, as it refuses a batch that is too large
+        self._all, self.parameters = np.arange(num_envs), scene_parameters(given.creature, num_envs)
 
     @cached_property
     def cells(self) -> Cells:
@@ -96,5 +96,5 @@ class Stepper:
         tables = build_tables(system, self._settings, solve, moving=MOVING in features)
         self._labels = tables["body_of"]
         if self._arch == "cpu":
-            return Batch(system, self._settings, len(self._all), self._threads, tables, features)
-        return GpuBatch(system, self._settings, len(self._all), tables, features)
+            return Batch(system, self._settings, self._num_envs, self._threads, tables, features)
+        return GpuBatch(system, self._settings, self._num_envs, tables, features)

@@ -26,6 +26,11 @@ SLOWEST = [
     "test_cluster.py",
     "test_animals.py",
     "test_letters.py",
+    "test_loads.py",
+    "test_kinematics.py",
+    "test_robots.py",
+    "test_simulation.py",
+    "test_parameters.py",
 ]
 
 

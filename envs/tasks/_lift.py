@@ -17,8 +17,10 @@ GRASP_HEIGHT = 0.15  # above the fingertips at rest: where an object's centre sh
 GOAL_MARGIN = 0.3  # the goal is this far above the height that counts
 LOWEST = 0.02  # of the fingertips at rest, over the ground
 ROAM = 0.5  # the furthest that the base or the goal goes to any side of the object's place
+SIGHT = 2.0  # an object that is knocked further is seen at this distance, so that it does not swamp the statistics
 BASE_LAG = 0.1  # s: the time constant with which the base's velocity follows the actions
 STEERED_SPEED = 1.0  # of the goal, per second
+GUARD = 0.5  # N: the base goes no lower while something pushes a finger up this hard
 FORCE_SCALE = 1.0  # N: contact forces are observed as asinh of so many of these
 
 
@@ -73,6 +75,8 @@ class Lift(SceneTask):
     def before_step(self, sim: Simulation, actions: np.ndarray) -> None:
         wanted = actions[:, -3:] * self.settings.speed * self.length
         self._velocity += (wanted - self._velocity) * (1 - np.exp(-self.dt / BASE_LAG))
+        guarded = self.finger_forces[..., 1].max(axis=1) > GUARD
+        self._velocity[guarded, 1] = np.maximum(self._velocity[guarded, 1], 0)
         before, self.base = self.base, self._within_reach(self.base + self._velocity * self.dt, LOWEST)
         self._velocity = (self.base - before) / self.dt
         sim.move_pins(self._shape[self.model.pinned] + self.base[:, None])
@@ -85,14 +89,15 @@ class Lift(SceneTask):
         tips = np.stack([np.ascontiguousarray(positions[:, own], float).mean(axis=1) for own in self._tips], axis=1)
         lengths = [self.centre - self.base, self.goals - self.centre, self.base[:, 1], tips - self.base[:, None]]
         lengths += [self._sizes[self.chosen], self._velocity, velocity - self._velocity]
+        seen = np.clip(concatenate(*lengths) / self.length, -SIGHT, SIGHT)
         touch = np.arcsinh(self.finger_forces / FORCE_SCALE)
-        return concatenate(concatenate(*lengths) / self.length, touch, self.context.nerves.activation)
+        return concatenate(seen, touch, self.context.nerves.activation)
 
     def reward(self, sim: Simulation, actions: np.ndarray) -> dict[str, np.ndarray]:
         stride = self.settings.speed * self.dt
         return {
-            "approach": 0.5 * self._approach.step(-self.off) / stride,
-            "carry": self._carry.step(-self.miss) / stride,
+            "approach": 0.5 * np.clip(self._approach.step(-self.off) / stride, -2, 2),
+            "carry": np.clip(self._carry.step(-self.miss) / stride, -2, 2),
             "grip": 0.2 * self.touching * np.exp(-self.off / 0.3),
             "hold": self.touching * np.exp(-self.miss / 0.3),
             "effort": -0.02 * effort(actions),

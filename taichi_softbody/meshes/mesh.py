@@ -46,7 +46,11 @@ class Mesh:
         return len(self.tets) > 0
 
     def surface(self) -> "Mesh":
-        """Without any tets, the vertices inside them, or a solid's groups."""
+        """Take its surface alone.
+
+        Returns:
+            A mesh without any tets, the vertices inside them, or a solid's groups.
+        """
         kept, faces = np.unique(self.faces, return_inverse=True)
         groups = {} if self.is_solid else self._groups
         return Mesh(self.name, self.vertices[kept], faces.reshape(-1, 3), self.tets[:0], self.notes, groups)

@@ -8,8 +8,6 @@ from scipy import sparse
 
 from taichi_softbody.geometry.body import Body, _CavityPlace
 from taichi_softbody.geometry.topology import boundary_faces
-from taichi_softbody.meshes.edges import groups, half_edges, twins
-from taichi_softbody.meshes.repair._winding import _winding_number, enclosed_volumes
 from taichi_softbody.model.elements import ElementSet, _Scaling
 from taichi_softbody.physics import _actuators
 from taichi_softbody.scene.problems import scene_error
@@ -31,6 +29,8 @@ def find_cavities(scene: Scene, body: Body, first_actuator: int, taken: Sequence
     wanted: tuple[_CavityPlace | Cavity, ...] = (*body.cavities, *scene.creature.cavities)
     walls = sorted(_closed_surfaces(body), key=lambda wall: abs(wall[1])) if wanted and not body.planar else []
     for index, cavity in enumerate(wanted):
+        from taichi_softbody.meshes.repair._winding import _winding_number  # most scenes never import `meshes`
+
         keys = ("creature", "cavities", index - len(body.cavities))
         if body.planar:
             raise scene_error(scene, keys, "a planar body has no closed void: use cables or springs")
@@ -47,6 +47,9 @@ def find_cavities(scene: Scene, body: Body, first_actuator: int, taken: Sequence
 
 def _closed_surfaces(body: Body) -> Iterator[tuple[np.ndarray, float]]:
     """Each with its volume, which is below 0 around a void. A closed shell is wound to face its own void."""
+    from taichi_softbody.meshes.edges import groups, half_edges, twins
+    from taichi_softbody.meshes.repair._winding import enclosed_volumes
+
     for faces, is_shell in (boundary_faces(body.tets), False), (body.triangles, True):
         if not len(faces):
             continue

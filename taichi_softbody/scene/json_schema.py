@@ -16,6 +16,7 @@ _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", 
 def scene_schema() -> dict[str, Any]:
     schema = Scene.model_json_schema()
     _as_in_files(schema, schema["$defs"])
+    schema["$defs"]["Selection"] = {"anyOf": [{"type": "string"}, schema["$defs"]["Selection"]]}  # a group's name alone
     schema["required"] = ["format", *schema["required"]]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "taichi_softbody scene", **schema}
 

@@ -130,9 +130,7 @@ class Creature(Placed):
     elastic: bool | None = None  # whether its material holds it, or only its springs; by default, as its shape says
     vertex_masses: Numbers | None = None  # in place of the masses that follow from the density
     payloads: Annotated[tuple[Payload, ...], Limited] = ()
-    pinned: Pins | None = (
-        None  # vertices that only `move_pins` moves: their indices, a selection, or a list of selections
-    )
+    pinned: Pins | None = None  # vertices that only `move_pins` moves: indices, a selection, or a list of those
     colour: Colour = (0.85, 0.5, 0.38)
     self_collision: bool = False
     self_friction: NonNegative = 0.1  # Coulomb coefficient between its own parts
