@@ -39,8 +39,9 @@ class Usage(NamedTuple):
 
     @classmethod
     def now(cls) -> "Usage":
-        gc.collect()
         sys._clear_type_cache()  # it keeps the names of up to 4,096 attributes
+        while gc.collect():  # a finaliser can leave garbage for the next collection
+            pass
         process = psutil.Process()
         descriptors = process.num_handles() if psutil.WINDOWS else process.num_fds()
         counts = descriptors, process.num_threads(), len(process.children(recursive=True))

@@ -59,13 +59,17 @@ def test_a_speed_that_dies_away_is_excused_in_the_dolphin_alone(monkeypatch, unm
     assert (run.blown, run.whipped) == counts and run.faults == ["blow-ups"] * counts[0]
 
 
-def test_usage_sees_a_leak():
+def leak():
     before = soak.Usage.now()
     with open(os.devnull), mmap.mmap(-1, 10**8) as memory:
         np.frombuffer(memory, np.uint8)[:] = 1
         kept = [[] for _ in range(20 * soak.SLACK_BLOCKS)]
-        assert soak.Usage.now().grown_since(before) == ["megabytes", "blocks", "descriptors"]
-    del kept
+        return soak.Usage.now().grown_since(before), len(kept)
+
+
+def test_usage_sees_a_leak():
+    """In a new process, as in the benchmark. Here, what earlier tests free could hide it."""
+    assert soak._apart(leak)[0] == ["megabytes", "blocks", "descriptors"]
 
 
 def test_closed_environments_leave_nothing_behind(monkeypatch):
