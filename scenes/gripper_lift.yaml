@@ -17,7 +17,7 @@ props:  # each episode is about one of them
 
 nerves: {model: direct, smoothing: 0.1}
 ground: {friction: 0.4}
-solver: {substeps: 16}  # with fewer, a hard grip on the small ball can blow up
+solver: {substeps: 16}  # with fewer, a hard grip on the small ball is slow to converge
 randomise: {stiffness_scale: [0.7, 1.3], prop_density_scale: [0.5, 2]}
 task: {kind: lift}
 

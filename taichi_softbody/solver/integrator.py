@@ -41,7 +41,7 @@ def _begin_body(body: Body, env: Env, *sums: Any) -> Terms:
     body.centre, body.total_anchoring = centre, sums[3]
     body.floor, body.noise = body.least_error + rounding, body.stiffness * rounding * rounding  # in m, and in J
     body.boost, body.step_size = 1, travel + body.fall + FIRST_STEP * body.length
-    body.slope = body.arc_slope = body.step_rotation = body.base_net = body.base_torque = 0
+    body.slope = body.arc_slope = body.contact_range = body.step_rotation = body.base_net = body.base_torque = 0
     # A blow on one end of a stiff body moves its other end in the same step, which the guess cannot know.
     slack = body.fall + body.rigidity * travel
     lively = maximum(travel - body.fall, 0)

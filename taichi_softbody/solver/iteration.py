@@ -22,6 +22,9 @@ MOST_SHORTFALL = 10.0  # how much a step that fell short may raise the estimate 
 # basin, and is cut. Over one shorter than LINEAR, the residual is so nearly linear that the secant serves at any share
 # within LINEAR_RANGE. That keeps the directions conjugate where the warped matrix fits badly, as in a bent rubber rod.
 RIDGE, LINEAR, LINEAR_RANGE = 0.03, 0.02, 300.0
+# The line search holds the contact forces fixed, and under those a squeezed body may be free to topple. So it may not
+# go far along a direction that their change has caused: past LONGEST, only to this over their share of its slope.
+CONTACT_RANGE = 0.5
 ONLY_STEP = 0.5  # of the direction, with one iteration in all: no line search would catch an overshoot
 REGROWTH = 1.5  # of the step's length, after a cut
 TRUST_RADIUS = 2.0  # times the last step
@@ -53,7 +56,8 @@ def _search_line(body: Body, env: Env, end_slope: Any) -> Terms:
     secant = maximum(where(trusted, slope / maximum(slope / most, curvature), 1), 0)  # 0 if the forces overflowed
     concave = secant > 0.99 * most
     body.secant = secant = where(concave * (size > RIDGE * body.spacing), 0.99 * REJECTED, secant)
-    body.kept = where(concave, 1, where(linear, secant, minimum(secant, LONGEST)))
+    longest = maximum(body.contact_range, LONGEST) if env.plan.constrained else FAR
+    body.kept = where(concave, 1, minimum(secant, where(linear, longest, LONGEST)))
     return [secant < where(linear, 1 / LINEAR_RANGE, REJECTED)]
 
 
@@ -77,7 +81,7 @@ def _interpolate(vertex: Vertex, body: Body, env: Env) -> Terms:
     vertex.base_residual = base = where(back < 1, residual + change * back, base)
     vertex.moved = vertex.moved - vertex.step * back
     if env.plan.constrained:
-        vertex.load, vertex.direction = base, 0
+        vertex.load, vertex.direction, vertex.pushed = base, 0, 0
     return rigid.moments(vertex, body, base)
 
 
@@ -104,19 +108,22 @@ def _choose_share(env: Env, work: Any) -> None:
 
 
 def _accumulate(vertex: Vertex, body: Body, env: Env) -> Terms:
-    direction, base = warping.solution_of(vertex, body), vertex.base_residual
+    direction, base, work = warping.solution_of(vertex, body), vertex.base_residual, 0
     if env.plan.constrained:
         share = env.share
         direction = vertex.direction + where(share, direction * share, 0)
         vertex.base_residual = base = where(env.pushing, base + vertex.load * share, base)
-        vertex.load = vertex.demand = 0
+        vertex.pushed = pushed = where(env.pushing, vertex.pushed + vertex.load * share, vertex.pushed)
+        vertex.load, vertex.demand, work = 0, 0, pushed @ direction
     vertex.direction = direction
     change = vertex.moved + direction - vertex.v * env.h
-    return [direction @ direction, change @ change, base @ direction, vertex.residual @ direction, base @ vertex.step]
+    slopes = base @ direction, vertex.residual @ direction, base @ vertex.step
+    return [direction @ direction, change @ change, *slopes, work]
 
 
-def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conjugacy: Any, old_slope: Any) -> None:
+def _measure(body: Body, env: Env, *sums: Any) -> None:
     """The error is 1 at the tolerance. It is relative to the step's acceleration, down to the floor."""
+    size, change, decrement, conjugacy, old_slope, contact_work = sums
     size, change, floor = sqrt(size * body.per_vertex), sqrt(change * body.per_vertex), body.floor
     if env.plan.second_order:
         undamped, squared = body.extrapolation < 0, env.iteration * env.iteration
@@ -133,6 +140,9 @@ def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conju
     body.error = maximum(sqrt(maximum(decrement, 0) / lost), in_motion) * slowness / env.exactness
     slip = SLIP_TOLERANCE * env.tolerance * change + noisy
     body.most_demand = body.flesh_inertia * slip * slip
+    if env.plan.constrained:
+        reach = CONTACT_RANGE * decrement / maximum(maximum(contact_work, -contact_work), UNDERFLOW)
+        body.contact_range = where(env.solving, reach, body.contact_range)
     motion = ("direction_translation", body.translation), ("direction_rotation", body.rotation)
     for total, part in *motion, ("base_net", body.net), ("base_torque", body.torque):
         part = where(env.share, part * env.share, 0) if env.plan.constrained else part
@@ -141,7 +151,7 @@ def _measure(body: Body, env: Env, size: Any, change: Any, decrement: Any, conju
 
 USE_SOLUTION = (
     Pass(warping.unwarp, 7, warping.exchange_rigid_motion, 1, _choose_share),
-    Pass(_accumulate, 5, _measure),
+    Pass(_accumulate, 6, _measure),
 )
 
 

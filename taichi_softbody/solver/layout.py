@@ -67,6 +67,7 @@ VERTEX_ROWS = {
     "warp": 9,  # from the world into the vertex's scaled rest frame
     "solution": 3,  # of the global solve, which works in place
     "load": 3,  # the right-hand side, where there are constraints
+    "pushed": 3,  # the contacts' change of force in this iteration
     "demand": 2,  # the work that the contacts expect of their load, and how many are beyond the tolerance
     "search": 3,  # of CG or Jacobi
     "inner_residual": 3,
@@ -109,7 +110,7 @@ BODY = _fields(
         ("size", "decrement", "conjugacy", "old_slope", "error", "most_demand", "of_direction", "of_step"), 1
     )
     | dict.fromkeys(("total_anchoring", "arc", "arc_slope", "braking", "inner_size", "inner_length", "inner_kept"), 1)
-    | {"kept": 1, "extrapolation": 1}
+    | {"kept": 1, "extrapolation": 1, "contact_range": 1}
 )
 # The rows of `envs`. Flags are 0 or 1.
 ENV = _fields(
@@ -232,7 +233,7 @@ def unused(plan: Plan) -> set[str]:
         "water implicit_drag": plan.wet,
         "search inner_residual": plan.method != "cholesky",
         "product": plan.method == "cg",
-        "load demand contact_mass_scale contact_sum": plan.constrained,
+        "load pushed demand contact_mass_scale contact_sum": plan.constrained,
         "reactions reaction_changes": bool(plan.reacting),
         "contacts contact_owners contact_count contact_force": plan.collides,
         "clearance travel": plan.obstacles,
