@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from taichi_softbody._readings import cell_stress, energy_density
 from taichi_softbody.agents.controllers._load import check_task, read_controller, scene_controller
 from taichi_softbody.agents.controllers._protocol import Controller, StoredController
 from taichi_softbody.envs._episodes import EpisodeLoop
@@ -120,9 +121,9 @@ class Player:
         """One of the viewer's colour fields, at each vertex."""
         sim, model, values = self._sim, self.model, np.zeros(len(self.model.vertices))
         if name == "stress":
-            return _at_vertices(model, _von_mises(sim._cell_stress()[0]))
+            return _at_vertices(model, _von_mises(cell_stress(sim._stepper)[0]))
         if name == "energy":
-            return sim._energy_density()[0]
+            return energy_density(sim._stepper)[0]
         if name == "contact":
             return np.linalg.norm(sim.contact_forces[0], axis=1)
         values[model.pinned] = np.linalg.norm(sim.pin_forces[0], axis=1)
@@ -131,7 +132,7 @@ class Player:
     def measurements(self) -> dict[str, np.ndarray]:
         """For the exports."""
         sim, tets = self._sim, len(self.model.tets)
-        stress, energy = sim._cell_stress()[0], sim.energy
+        stress, energy = cell_stress(sim._stepper)[0], sim.energy
         found = {
             "stress": stress[:tets],
             "triangle_stress": stress[tets:],

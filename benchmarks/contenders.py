@@ -110,3 +110,8 @@ def played(scene: Scene, seconds: float) -> Contender:
     for env, moment in enumerate(moments):
         sim.set_state(moment, np.arange(BATCH) == env)
     return replaying(sim, np.array(activations)[starts + np.arange(STEPS)[:, None], np.arange(BATCH)])
+
+
+def self_colliding(name: str) -> Scene:
+    scene = load_scene(name)
+    return scene.model_copy(update={"creature": scene.creature.model_copy(update={"self_collision": True})})

@@ -211,7 +211,7 @@ def stretched(bar: Bar, stretch: float) -> tuple[float, float]:
         * np.where(sim.model.free[:, None], [1, 0.97, 1 / 0.97], 1)
     )
     track(sim, 120)
-    system, x = sim._nodes.system, sim._read("x")[0].astype(float)
+    system, x = sim._stepper.stepped, sim._stepper.read("x")[0].astype(float)
     tets, forces = system.energies[0], np.zeros_like(x)
     for corners, constants in zip(tets.corners, tets.constants, strict=True):
         forces[corners] += tets.law(Element(x[corners], 0 * x[corners], constants, np.zeros(6), tets.shared))

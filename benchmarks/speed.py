@@ -10,7 +10,7 @@ import numpy as np
 import reference_octopus
 import scaling
 import speed_plots
-from contenders import BATCH, mujoco_flex, played, race, reference, stroke
+from contenders import BATCH, mujoco_flex, played, race, reference, self_colliding, stroke
 
 from taichi_softbody import load_scene
 
@@ -31,8 +31,6 @@ RATIOS = [
 
 def ratios(rounds: int, plots: Path | None) -> None:
     """Each is the median of the rounds' ratios."""
-    swim = load_scene("octopus_swim")
-    solid = swim.model_copy(update={"creature": swim.creature.model_copy(update={"self_collision": True})})
     contenders = {
         "MuJoCo flex": mujoco_flex(),
         "reference, one thread": reference(BATCH, 1),
@@ -40,8 +38,8 @@ def ratios(rounds: int, plots: Path | None) -> None:
         "large batch, one thread": reference(LARGE_BATCH, 1, 5),
         "large batch, two threads": reference(LARGE_BATCH, 2, 5),
         "reference, one alone": reference(1, 1),
-        "self-collision": played(solid, 5),
-        "open water": played(swim, 5),
+        "self-collision": played(self_colliding("octopus_swim"), 5),
+        "open water": played(load_scene("octopus_swim"), 5),
         "touching the bottle": played(load_scene("octopus_bottle"), 10),
         "bottle neck": stroke("octopus_bottle", BATCH),
         "bottle neck, one alone": stroke("octopus_bottle", 1),

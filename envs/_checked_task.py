@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from taichi_softbody._arguments import checked
 from taichi_softbody.envs._task import Task
 from taichi_softbody.errors import InputError, RunError, TaskError, TaskWarning
-from taichi_softbody.simulation import Simulation, _checked
+from taichi_softbody.simulation import Simulation
 
 RUNAWAY = 1e9  # m or m/s: a body this far gone is about to diverge, and overflows whatever measures it
 USUAL_NAMES = {"success": "is_success", "done": "terminated", "is_done": "terminated", "is_terminated": "terminated"}
@@ -109,7 +110,7 @@ class CheckedTask:
         if given is None:
             return None
         try:
-            return _checked("context.forces", given, (self._sim.num_envs, self._sim.num_vertices, self._sim.dim))
+            return checked("context.forces", given, (self._sim.num_envs, self._sim.num_vertices, self._sim.dim))
         except (TypeError, ValueError) as error:
             raise self.fault("before_step", f"set forces that cannot be used: {error}") from None
 

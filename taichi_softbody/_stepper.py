@@ -7,6 +7,7 @@ import numpy as np
 from taichi_softbody import backend
 from taichi_softbody._measurements import Gauges
 from taichi_softbody._parameters import Parameters, by_cell, scalars, scene_parameters
+from taichi_softbody.model._nodes import Nodes
 from taichi_softbody.model._scaled import Cells
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.scene import Solver
@@ -17,17 +18,17 @@ from taichi_softbody.solver.plan import MOVING, VARIED
 from taichi_softbody.solver.tables import build_tables, checked_solve_tables
 from taichi_softbody.solver.variation import Variation
 
+Parts = tuple[np.ndarray, np.ndarray]  # the creature's, and the props'
 MOST_AT_ONCE = 16  # environments whose own constants are worked out together
 
 
 class Stepper:
     """`given` is the user's system, and `stepped` the one with the solver's nodes."""
 
-    def __init__(
-        self, given: Assembly, stepped: Assembly, settings: Solver, num_envs: int, arch: str, threads: int
-    ) -> None:
-        self._given, self.stepped, self._settings, self._arch, self._threads = given, stepped, settings, arch, threads
-        self._num_envs, self.features = num_envs, frozenset[str]()
+    def __init__(self, given: Assembly, settings: Solver, num_envs: int, arch: str, threads: int) -> None:
+        self.given, self.nodes, self.settings, self._arch, self._threads = given, Nodes(given), settings, arch, threads
+        self.stepped, self.num_envs, self.features = self.nodes.system, num_envs, frozenset[str]()
+        self.dim, self.implicit_steps = given.creature.body.dimensions, settings.substeps * settings._stages
         self._variation: Variation | None = None
         self._gauges: Gauges | None = None
         if arch != "cpu":
@@ -37,7 +38,7 @@ class Stepper:
 
     @cached_property
     def cells(self) -> Cells:
-        return Cells(self._given, self.stepped)
+        return Cells(self.given, self.stepped)
 
     @property
     def gauges(self) -> Gauges:
@@ -54,20 +55,32 @@ class Stepper:
         """What the laws' drives are made from: the actuators' levels, and then any parameters."""
         return np.hstack([self.batch.read("activation") * (not relaxed), self.batch.read("parameters")], dtype=float)
 
-    def at_pins(self, unbalanced: np.ndarray) -> np.ndarray:
-        """What the solver's tolerance leaves on a body's free nodes goes to its pins, so that their sum is exact."""
-        free, labels = self.stepped.per_vertex("free"), self._labels
-        totals = np.zeros((len(unbalanced), labels.max() + 1, 3))
-        np.add.at(totals.swapaxes(0, 1), labels[free], unbalanced[:, free].swapaxes(0, 1))
-        pins = np.maximum(np.bincount(labels, ~free), 1)
-        return ((unbalanced + (totals / pins[:, None])[:, labels]) * ~free[:, None]).astype(np.float32)
+    def read(self, name: str, envs: np.ndarray | None = None) -> np.ndarray:
+        """(environments, nodes, 3)."""
+        values = self.batch.read(name, envs)
+        return values.reshape(len(values), values.shape[1] // 3, 3)
+
+    def split(self, name: str, envs: np.ndarray | None = None) -> Parts:
+        """At the vertices, in the body's own dimensions."""
+        values, first = self.nodes.at_vertices(self.read(name, envs))[..., : self.dim], self.given.starts[1]
+        return values[:, :first], values[:, first:]
+
+    def write(self, name: str, values: np.ndarray) -> None:
+        """To every environment."""
+        self.batch.write(name, self._all, values.reshape(self.num_envs, -1))
+
+    def with_props(self, vectors: np.ndarray) -> np.ndarray:
+        """From the creature's vertices to all, in three dimensions, with zeros for the rest."""
+        whole = np.zeros((self.num_envs, self.given.num_vertices, 3), np.float32)
+        whole[:, : self.given.starts[1], : self.dim] = vectors
+        return whole
 
     def enable(self, feature: str) -> None:
         if feature in self.features:
             return
         variation, old = self._variation, self.batch
         if feature == VARIED:
-            variation = Variation(self.cells, self._settings, checked_solve_tables(self.stepped, self._settings))
+            variation = Variation(self.cells, self.settings, checked_solve_tables(self.stepped, self.settings))
         new = self._made(self.features | {feature}, variation)
         for name in (*STATE, *INPUTS, "activation"):
             if old.shapes[name][1]:
@@ -93,8 +106,8 @@ class Stepper:
 
     def _made(self, features: frozenset[str], variation: Variation | None) -> Batch | GpuBatch:
         system, solve = (variation.system, variation.tables) if variation else (self.stepped, None)
-        tables = build_tables(system, self._settings, solve, moving=MOVING in features)
-        self._labels = tables["body_of"]
+        tables = build_tables(system, self.settings, solve, moving=MOVING in features)
+        self.body_of = tables["body_of"]
         if self._arch == "cpu":
-            return Batch(system, self._settings, self._num_envs, self._threads, tables, features)
-        return GpuBatch(system, self._settings, self._num_envs, tables, features)
+            return Batch(system, self.settings, self.num_envs, self._threads, tables, features)
+        return GpuBatch(system, self.settings, self.num_envs, tables, features)

@@ -215,7 +215,7 @@ def _compiling_with(**options: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def explicit_vectors() -> Iterator[None]:
+def explicit_vectors(**options: Any) -> Iterator[None]:
     """Kernels first called in this block keep their ti vectors as SIMD vectors, and follow IEEE arithmetic.
 
     Taichi otherwise splits vectors into scalars and leaves LLVM to find them again, which it often fails to do. In this
@@ -223,5 +223,5 @@ def explicit_vectors() -> Iterator[None]:
     Without fast math, a lane's result does not depend on the vector width, and NaNs behave. Taichi's own optimiser
     is off too: it takes most of the time of compiling, and finds nothing that LLVM misses.
     """
-    with _compiling_with(real_matrix_scalarize=False, fast_math=False, advanced_optimization=False):
+    with _compiling_with(real_matrix_scalarize=False, fast_math=False, advanced_optimization=False, **options):
         yield

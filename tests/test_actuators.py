@@ -96,6 +96,13 @@ def test_a_thick_sphere_swells_as_lame_says(accuracy, count, layers, pressure):
         assert growth[own].mean() == pytest.approx(expected, rel=0.05)
 
 
+def test_a_coarse_wall_that_would_swell_too_little_warns():
+    material = {"youngs_modulus": 2e5, "poissons_ratio": 0.45}
+    creature = {"body": thick_sphere(0.018, 0.03, 100, 2), "material": material, "cavities": [cavity()]}
+    with pytest.warns(tsb.LockingWarning, match="walls of its cavities"):
+        tsb.Simulation(tsb.Scene(creature=creature))
+
+
 def test_pressure_follows_the_wall_of_a_balloon():
     """The mean stress in a wall is the pressure times the void's present volume over its own (the virial theorem)."""
     material = {"youngs_modulus": 2e5, "poissons_ratio": 0.3, "mass_damping": 100}

@@ -26,7 +26,9 @@ def centre(sim):
 def crossings(sim, index=0):
     """At high accuracy the surface runs through the midside nodes too, which a thin rod can dent."""
     mesh, count, surface = sim.scene.obstacles[index].build(), 0, sim._stepper.stepped.creature.surface
-    for x, rotation, position in zip(sim._read("x"), sim.obstacle_rotations, sim.obstacle_positions, strict=True):
+    for x, rotation, position in zip(
+        sim._stepper.read("x"), sim.obstacle_rotations, sim.obstacle_positions, strict=True
+    ):
         count += len(crossing_pairs(x[surface], (mesh.vertices @ rotation[index].T + position[index])[mesh.faces]))
     return count
 
@@ -152,12 +154,19 @@ def test_a_pin_driven_through_an_obstacle_is_reported():
             sim.step()
 
 
+def test_one_point_is_refused_for_many_pins():
+    sim = tsb.Simulation(robot(pinned={"box": [[-1, -1, -1], [-0.1, 1, 1]]}))
+    with pytest.raises(tsb.InputError, match=r"positions should have shape \(9, 3\) or \(1, 9, 3\), not \(3,\)"):
+        sim.move_pins([0, 0.03, 0])
+
+
 def test_bad_moves_are_refused():
     sim = tsb.Simulation(robot(position=[0, 0.1, 0], obstacles=[PLATE]), 2)
     for attempt, message in [
         (lambda: sim.move_pins(np.zeros((2, 0, 3))), "no pinned vertices"),
         (lambda: sim.move_obstacle(1, [0, 0, 0]), "no obstacle 1"),
         (lambda: sim.move_obstacle(0, [0, 1]), "position should have shape"),
+        (lambda: sim.move_obstacle(0, -0.3), "position should have shape"),
         (lambda: sim.move_obstacle(0, [0, 1, 0], [0, np.nan, 0]), "rotation.* is not a finite"),
     ]:
         with pytest.raises(tsb.InputError, match=message):

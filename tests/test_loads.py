@@ -157,3 +157,19 @@ def test_measurements_are_state_and_a_bad_force_changes_nothing():
     np.testing.assert_equal((copy.positions, copy.contact_forces), (before, forces))
     np.testing.assert_array_equal(settled(copy, 1).positions, settled(sim, 1).positions)
     assert sim.pin_forces.shape == (1, 0, 3) and sim.prop_contact_forces.shape == (1, 0, 3)
+
+
+@pytest.mark.filterwarnings("error::taichi_softbody.errors.ConvergenceWarning")
+@pytest.mark.parametrize(("modulus", "strain"), [(2e7, 0.01), (2e9, 0.001)])
+def test_a_free_stiff_bar_stays_still_when_pulled_at_both_ends(modulus, strain):
+    """The pull resists a turn far more than its inertia does."""
+    material = {"youngs_modulus": modulus, "poissons_ratio": 0.35}
+    sim = tsb.Simulation(robot(material=material, rotation=[0, 0, 30], medium={"gravity": [0, 0, 0]}))
+    axis, forces = np.array([3**0.5 / 2, 0.5, 0]), np.zeros((sim.num_vertices, 3))
+    along = (sim.model.vertices @ axis)[sim.model.surface]
+    for side in -1, 1:
+        np.add.at(forces, sim.model.surface[(side * along > 0.099).all(axis=1)], side * axis / 24)
+    for _ in range(20):
+        sim.step(forces=forces * modulus * strain * 0.04**2)
+    assert (axis @ sim.stress[0] @ axis).mean() == pytest.approx(modulus * strain, rel=0.02)
+    assert np.abs(sim.velocities).max() < 1e-3

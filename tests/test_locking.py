@@ -48,7 +48,12 @@ def test_a_cantilever_warns_if_it_is_much_too_stiff_and_not_if_it_is_nearly_righ
     linear, quadratic = (
         SmallStrain(build_model(bar.scene(solver=solver))).sag()[0][:, 1].min() for solver in (FAST, {})
     )
-    assert quadratic / linear > 1.15 if advice(bar.scene(solver=FAST)) else quadratic / linear < 1.5
+    assert quadratic / linear > 1.05 if advice(bar.scene(solver=FAST)) else quadratic / linear < 1.15
+
+
+def test_a_beam_that_is_a_quarter_too_stiff_warns():
+    bar = Bar(0.16, 0.02, (20, 4, 4), 8e5, 0.3)
+    assert "slender" in advice(bar.scene(solver=FAST))[0]
 
 
 @pytest.mark.parametrize("cells", [(1, 1, 1), (4, 4, 4)])

@@ -126,7 +126,7 @@ def test_muscles_give_a_free_body_no_momentum():
 def test_a_payload_keeps_its_mass_and_its_centre_among_the_nodes():
     creature = {"payloads": [{"box": [[0.1, 0, -1], [1, 1, 1]], "mass": 50}], "vertex_masses": np.linspace(0.01, 1, 27)}
     sim = Simulation(box(creature=creature, solver=HIGH))
-    masses, nodes = map(sim._nodes.system.per_vertex, ("masses", "vertices"))
+    masses, nodes = map(sim._stepper.stepped.per_vertex, ("masses", "vertices"))
     assert masses.min() > 0 and masses.sum() == pytest.approx(sim.model.masses.sum())
     np.testing.assert_allclose(masses @ nodes, sim.model.masses @ sim.model.vertices, atol=1e-12)
 

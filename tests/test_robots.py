@@ -35,6 +35,17 @@ def test_the_controller_does_its_task_at_any_stiffness(name):
     assert np.ptp(envs.sim.parameters.stiffness_scale) > 0.4
 
 
+@pytest.mark.filterwarnings("ignore::taichi_softbody.errors.ConvergenceWarning")
+def test_a_hard_grip_on_a_light_object_stays_calm_in_long_steps():
+    """Under fixed contact forces the object would topple faster than a step, which misleads a line search."""
+    scene = tsb.load_scene("gripper_lift")
+    envs = tsb.SoftBodyVectorEnv(scene.model_copy(update={"solver": type(scene.solver)(substeps=4)}), 16, threads=1)
+    controller, observations = tsb.load_controller("gripper_lift", envs), envs.reset(seed=1_000_000)[0]
+    for _ in range(60):
+        observations, *_, info = envs.step(controller(observations))
+        assert not info["diverged"].any() and np.abs(envs.sim.prop_velocities).max() < 5
+
+
 def test_no_constant_tension_reaches_many_targets():
     envs = tsb.SoftBodyVectorEnv("trunk_reach", 32, threads=1)
     mean = episodes(envs, tsb.load_controller("trunk_reach", envs))[0][-1].mean(axis=0)

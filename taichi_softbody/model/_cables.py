@@ -40,7 +40,8 @@ def embed_cables(scene: Scene, body: Body, first_actuator: int) -> tuple[Embedde
             if place is None:
                 ends = ("[{:.4g}, {:.4g}, {:.4g}]".format(*end(body.vertices, axis=0)) for end in (np.min, np.max))
                 span = "in its own frame, before `position` and `rotation`, the body runs from {} to {}".format(*ends)
-                message = f"point {number} of cable {cable.name!r} is outside the body: move it into the flesh ({span})"
+                where = f"point {number} of cable {cable.name!r} is outside the body, or in a void"
+                message = f"{where}: move it into the flesh ({span})"
                 raise scene_error(scene, (*keys, "points"), message)
         cells, weights = map(np.array, zip(*filter(None, places), strict=True))
         actuator = first_actuator + index

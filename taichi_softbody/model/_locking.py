@@ -16,6 +16,7 @@ from taichi_softbody.physics._quadratic import EDGES
 
 SHEAR, VOLUMETRIC = 1.2, 0.25
 MOST_EXCESS = 0.35
+USERS_EXCESS = 0.1  # for a user's own shape, if it bends or inflates
 SLENDER = 3.0  # length over thickness: a stouter body hardly bends
 RUBBER = 20.0  # lambda over mu, which is a Poisson's ratio of 0.476: from here, even a stout body locks
 # An animal's or a letter's stiffness was chosen on its own mesh, and stands for no real material.
@@ -41,9 +42,11 @@ def _cause(model: Model) -> str | None:
     thickness = 4 * volumes.sum() / triangle_areas(vertices, boundary_faces(tets)).sum()
     coarseness = (np.diff(vertices[tets[:, EDGES]], axis=2) ** 2).sum(axis=(1, 2, 3)) / 6 / thickness**2
     root = np.average(np.sqrt(2 * k_v / (3 * k_p)), weights=volumes)
-    if np.average(coarseness, weights=volumes) * (SHEAR + VOLUMETRIC * root) < MOST_EXCESS:
-        return None
-    if root**2 > RUBBER:
+    excess = np.average(coarseness, weights=volumes) * (SHEAR + VOLUMETRIC * root)
+    if excess > MOST_EXCESS and root**2 > RUBBER:
         return "it is nearly incompressible"
-    is_slender = model.body_length > SLENDER * thickness and model.scene.creature.body.shape in _USERS_SHAPES
-    return "it is slender, with few tets across" if is_slender else None
+    if excess < USERS_EXCESS or model.scene.creature.body.shape not in _USERS_SHAPES:
+        return None
+    if model.body_length > SLENDER * thickness:
+        return "it is slender, with few tets across"
+    return "the walls of its cavities have few tets across" if model.scene.creature.cavities else None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from taichi_softbody.backend import at, macro, ti
-from taichi_softbody.solver.addressing import address, bounded, flat
+from taichi_softbody.solver.addressing import address, flat
 from taichi_softbody.solver.tracing import TracedLaw
 
 Locator = Callable[..., Any]  # from an input's name and index, or "force" and an output's number, to its place
@@ -37,8 +37,8 @@ def set_starts(a: Any, number: Any) -> tuple[Any, Any]:
 @macro
 def in_mesh(a: Any, p: Any, law: TracedLaw, starts: Any, element: Any, target: Any, g: Any, w: Any) -> Locator:
     width = law.outputs.shape[1]
-    index_row = bounded(starts[0] + element * (law.corners + 1))
-    constant_row = bounded(starts[1] + law.shared + element * law.constants)
+    index_row = starts[0] + element * (law.corners + 1)
+    constant_row = starts[1] + law.shared + element * law.constants
     *corners, drive = (at(a.indices.flat, index_row + i) for i in range(law.corners + 1))
     sources = [flat(a.x, g, 3 * corner) for corner in corners]
     sinks = [flat(target, w, max(width, 3) * corner) for corner in corners]

@@ -10,12 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from taichi_softbody import backend
 from taichi_softbody.backend import ti
 
 FAR = 1e30
 UNDERFLOW = 1e-30  # keeps a quotient finite when its divisor vanishes
 
 variable = ti.lang.impl.expr_init
+
+
+def fusable(product: Any) -> Any:
+    """The same product of two vectors, marked for cpu/llvm_ir.py to fuse into the sum that takes it.
+
+    LLVM's own choice would differ with the width, and a batch would not give the bits of an environment alone.
+    """
+    return product if backend.on_gpu() else ti.min(product, product)
 
 
 def _raw(value: Any) -> Any:
@@ -43,8 +52,15 @@ def _binary(operation: Callable[[Any, Any], Any], *, reflected: bool = False) ->
                 return 0.0
             if operation is operator.add or (operation is operator.sub and not reflected):
                 return self
-        operands = self.expression, _raw(other)
-        return Value(operation(*operands[:: -1 if reflected else 1]))
+        values = [self, other][:: -1 if reflected else 1]
+        operands = [*map(_raw, values)]
+        if operation in (operator.add, operator.sub):
+            for place in [place for place, value in enumerate(values) if isinstance(value, _Product)][-1:]:
+                operands[place] = fusable(operands[place])
+        result = Value(operation(*operands))
+        if operation is operator.mul and result.expression.is_tensor():
+            result.__class__ = _Product
+        return result
 
     return method
 
@@ -69,6 +85,10 @@ class Value:
 
     def __bool__(self) -> bool:
         raise TypeError("a pass cannot branch on a Value: use where")
+
+
+class _Product(Value):
+    pass
 
 
 def where(flag: Value, yes: Any, no: Any) -> Any:

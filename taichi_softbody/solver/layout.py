@@ -19,7 +19,6 @@ from taichi_softbody.solver.plan import Plan
 Tables = dict[str, Any]
 Shapes = dict[str, tuple[int, ...]]
 
-WIDTH = 16  # lanes: fills a register with AVX-512, and two or four without
 CHUNKS = 16  # on a GPU, a sum over a body's vertices is shared among this many threads
 MOST_SUMS = 9  # in one pass over the vertices
 # Unused rows between the threads' busiest memory. Without them, one core prefetches what the other is writing.
@@ -86,7 +85,6 @@ LISTS = {
     "contact_count": (2, ti.f32, np.float32),
     "contacts": (3, ti.f32, np.float32),
     "contact_owners": (3, ti.i32, np.int32),
-    "next_group": (1, ti.i32, np.int32),
 }
 
 
@@ -104,7 +102,7 @@ BODY = _fields(
     dict.fromkeys(("centre", "net", "torque", "translation", "rotation", "shift", "turn"), 3)
     | dict.fromkeys(("direction_translation", "direction_rotation", "step_rotation", "base_net", "base_torque"), 3)
     | dict.fromkeys(("first_centre", "first_rotation"), 3)
-    | {"inverse_inertia": 6}
+    | {"inverse_inertia": 6, "turn_compliance": 6}
     | dict.fromkeys(("floor", "noise", "trusted", "secant", "curvature", "back", "boost", "slope", "step_size"), 1)
     | dict.fromkeys(
         ("size", "decrement", "conjugacy", "old_slope", "error", "most_demand", "of_direction", "of_step"), 1
@@ -126,7 +124,7 @@ IN_PLANE = {
     **{
         name: (2,) if name.endswith(("torque", "rotation", "turn")) else (0, 1) for name in BODY if len(BODY[name]) == 3
     },
-    **{"free": (0, 1), "weight": (0, 1), "warp": (0, 1, 3, 4), "inverse_inertia": (5,)},
+    **{"free": (0, 1), "weight": (0, 1), "warp": (0, 1, 3, 4), "inverse_inertia": (5,), "turn_compliance": (5,)},
 }
 
 # The constants of each vertex and body, and of the whole system.
@@ -229,7 +227,7 @@ def unused(plan: Plan) -> set[str]:
     """What the pack leaves out, since each argument adds to the time of a launch."""
     needs = {
         "corner_forces sums": plan.gpu,
-        "carried next_group": not plan.gpu,
+        "carried": not plan.gpu,
         "water implicit_drag": plan.wet,
         "search inner_residual": plan.method != "cholesky",
         "product": plan.method == "cg",
@@ -249,12 +247,17 @@ def unused(plan: Plan) -> set[str]:
 
 
 @cache
-def pack_type(plan: Plan) -> Any:
+def member_types(plan: Plan) -> dict[str, Any]:
     members = {"floats": ti.types.ndarray(ti.f32, 1), "integers": ti.types.ndarray(ti.i32, 1)}
     members |= {name: ti.types.ndarray(kind, dimensions) for name, (dimensions, kind, _) in LISTS.items()}
     members |= dict.fromkeys(IN_LANES, ti.types.ndarray(plan.Lanes, 2))
-    members["carried"] = ti.types.ndarray(ti.types.vector(WIDTH, ti.f32), 2)  # from one stage of a law to the next
-    return ti.types.argpack(**{name: kind for name, kind in members.items() if name not in unused(plan)})
+    members["carried"] = ti.types.ndarray(ti.types.vector(plan.width, ti.f32), 2)  # from one stage of a law to the next
+    return {name: kind for name, kind in members.items() if name not in unused(plan)}
+
+
+@cache
+def pack_type(plan: Plan) -> Any:
+    return ti.types.argpack(**member_types(plan))
 
 
 def packed(arrays: dict[str, Any], plan: Plan) -> Any:

@@ -123,7 +123,7 @@ def zeros(p: Any, count: int) -> tuple[Any, ...]:
 def _add(sums: Sequence[Any], terms: Terms, p: Any) -> None:
     for total, term in zip(sums, [] if terms is None else terms, strict=True):
         if isinstance(term, Value):
-            total._assign(total + term.expression)
+            total._assign((Value(total) + term).expression)
 
 
 @macro

@@ -18,7 +18,7 @@ class Plan:
     gpu: ClassVar[bool] = False
 
     lanes: int  # environments per group
-    threaded: bool
+    width: int  # of the vectors that a law runs on: see cpu/elements.py
     method: str
     dimensions: int
     energies: tuple[TracedLaw, ...]
@@ -32,7 +32,7 @@ class Plan:
 
     @classmethod
     def of(
-        cls, system: Assembly, lanes: int, threaded: bool, settings: Solver, features: frozenset[str], **more: Any
+        cls, system: Assembly, lanes: int, width: int, settings: Solver, features: frozenset[str], **more: Any
     ) -> Self:
         energies = tuple(map(TracedLaw.of, system.energies))
         water = TracedLaw.of(system.water) if system.water else None
@@ -40,7 +40,13 @@ class Plan:
         medium, dimensions = system.creature.scene.medium, system.creature.body.dimensions
         lift = medium.water is not None and medium.water.law == "lift"
         flags = lift, *collisions, settings.accuracy == "high", not system.per_vertex("free").all()
-        return cls(lanes, threaded, settings.method, dimensions, energies, water, *flags, features, **more)
+        return cls(lanes, width, settings.method, dimensions, energies, water, *flags, features, **more)
+
+    @property
+    def description(self) -> str:
+        """The same in every process, for plans that give the same kernel."""
+        laws = [law.description if law else None for law in (*self.energies, self.water)]
+        return repr(vars(self) | {"energies": laws[:-1], "water": laws[-1], "features": sorted(self.features)})
 
     @property
     def internal(self) -> list[int]:

@@ -47,7 +47,6 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
     }
     rows |= dict.fromkeys(layout.unused(plan) & rows.keys(), 0)
     return {
-        "next_group": (1,),
         "contact_count": (workers, max(2, apart)),
         "contacts": (workers, most_contacts, contacts.CONTACT_COLUMNS),
         "contact_owners": (workers, most_contacts, contacts.OWNER_COLUMNS),

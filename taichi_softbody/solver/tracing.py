@@ -1,7 +1,8 @@
 """Recording a law once, and replaying it, stage by stage, into the kernel being compiled."""
 
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from taichi_softbody.backend import ti
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import ground
 from taichi_softbody.physics.algebra import Law, Real, Term, defer, recording_element, varying
+from taichi_softbody.solver.expressions import fusable
 
 _IN_TAICHI: dict[Any, Any] = {
     np.sqrt: ti.sqrt,
@@ -96,6 +98,17 @@ class TracedLaw:
         kept = [t for t, last in self._last_stages.items() if t.operands and _varies(t) and last > t.stage]
         return {term: number for number, term in enumerate(kept)}
 
+    @cached_property
+    def description(self) -> str:
+        """Its sizes and its whole record. A law is known by what it computes, not by its name or its source."""
+
+        def named(value: Any) -> Any:
+            return ("term", value.index) if isinstance(value, Term) else getattr(value, "__name__", value)
+
+        sizes = [getattr(self, field.name) for field in fields(self)[1:]]
+        record = [(term.index, *map(named, (term.operation, *term.operands))) for term in self._last_stages]
+        return repr((sizes, self.projects, record, self.outputs.shape, [*map(named, self.outputs.flat)]))
+
     def scratch_rows(self, alone: bool) -> dict[tuple[Any, ...], int]:
         """The layout of a vector's scratch space, which for an environment alone holds inputs and outputs too."""
         keys: list[tuple[Any, ...]] = [("carried", number) for number in self.carried.values()]
@@ -116,6 +129,14 @@ class TracedLaw:
         values = np.broadcast_arrays(*(done[term] for term in self.outputs.flat), inputs["x"][0, 0])[:-1]
         return np.reshape(values, (*self.outputs.shape, *values[0].shape))
 
+    def _fused_operands(self, term: Term) -> list[int]:
+        """The place of a sum's last operand that is a product of the same stage, if it has one."""
+        return [
+            place
+            for place, own in enumerate(term.operands if term.operation in (operator.add, operator.sub) else ())
+            if _varies(own) and own.operation is operator.mul and own.stage == term.stage
+        ][-1:]
+
     def replay(self, stage: int, wanted: list[Term], load: Callable[..., Any]) -> list[Any]:
         """Emit the code for `wanted`. `load(name, *index)` gives an input, and `load("carried", slot)` the rest."""
         done: dict[Term, Any] = {}
@@ -129,7 +150,10 @@ class TracedLaw:
                 elif term.stage < stage and term in self.carried:
                     expression = load("carried", self.carried[term])
                 else:
-                    expression = _IN_TAICHI.get(term.operation, term.operation)(*map(value, term.operands))
+                    operands = [*map(value, term.operands)]
+                    for place in self._fused_operands(term):
+                        operands[place] = fusable(operands[place])
+                    expression = _IN_TAICHI.get(term.operation, term.operation)(*operands)
                 done[term] = ti.lang.impl.expr_init(expression)  # a variable, or Taichi would repeat the expression
             return done[term]
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from taichi_softbody import backend
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.physics.contact import coulomb
-from taichi_softbody.solver.addressing import address, bounded, flat
+from taichi_softbody.solver.addressing import address, flat
 from taichi_softbody.solver.collision import poses
 from taichi_softbody.solver.layout import OWN_ENV, OWN_VERTEX, VERTEX_CONSTANTS, size_of
 from taichi_softbody.solver.passes import env_lane
@@ -129,8 +129,8 @@ def table_matrix(table: Any, row: Any, column: Any) -> Any:
 
 @macro
 def contact_row(a: Any, w: Any, contact: Any) -> Any:
-    """A bounded index such that `a.contacts[0, 0, index + column]` is in this contact's row."""
-    return bounded((w * a.contacts.shape[1] + contact) * CONTACT_COLUMNS)
+    """An index such that `a.contacts[0, 0, index + column]` is in this contact's row."""
+    return (w * a.contacts.shape[1] + contact) * CONTACT_COLUMNS
 
 
 @macro

@@ -10,6 +10,7 @@ from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.model.patches import PATCH
 from taichi_softbody.physics.contact import FAR as FAR
 from taichi_softbody.solver.addressing import flat
+from taichi_softbody.solver.expressions import fusable
 
 Packet = tuple[tuple[Any, ...], ...]
 
@@ -27,8 +28,14 @@ def least(*values: Any) -> Any:
     return reduce(lambda a, b: variable(ti.select(a < b, a, b)), values)
 
 
+def times(a: Any, b: Any) -> Any:
+    """A product that is fused into the sum that takes it."""
+    product = variable(a * b)
+    return fusable(product) if product.is_tensor() else product
+
+
 def dot(first: Any, second: Any) -> Any:
-    return variable(first[0] * second[0] + first[1] * second[1] + first[2] * second[2])
+    return variable(first[0] * second[0] + times(first[1], second[1]) + times(first[2], second[2]))
 
 
 def minus(first: Any, second: Any) -> list[Any]:
@@ -41,7 +48,7 @@ def _wide(value: Any) -> Any:
 
 def cross(first: Any, second: Any) -> list[Any]:
     (a, b, c), (d, e, f) = first, second
-    return [variable(part) for part in (b * f - c * e, c * d - a * f, a * e - b * d)]
+    return [variable(part) for part in (b * f - times(c, e), c * d - times(a, f), a * e - times(b, d))]
 
 
 @macro

@@ -1,8 +1,8 @@
 """The local step: every element's law, added into its corners.
 
-A law always runs on vectors of WIDTH lanes. In a batch, the lanes hold one element in WIDTH environments. A group of
-one environment would waste all lanes but one, so there they hold WIDTH elements, which are gathered and scattered one
-by one. The arithmetic and its order are the same, and so are the results, bit for bit.
+A law always runs on vectors of the plan's `width`. In a batch, each lane holds the same element in another environment.
+A group of one environment would waste all lanes but one, so there each holds another element, and they are gathered and
+scattered one by one. The arithmetic and its order are the same, and so are the results, bit for bit.
 """
 
 from typing import Any
@@ -10,7 +10,6 @@ from typing import Any
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.solver.addressing import flat
 from taichi_softbody.solver.elements import COUNT, Locator, in_mesh, set_starts
-from taichi_softbody.solver.layout import WIDTH
 from taichi_softbody.solver.tracing import TracedLaw
 
 BLOCK = 12  # vectors taken through a stage together
@@ -70,7 +69,7 @@ def add_forces(
     """Add the forces of element set `number` to `target`."""
     count, starts = a.sets[number, COUNT], ti.static(set_starts(a, number))
     alone = ti.static(p.lanes == 1)
-    per_vector = ti.static(WIDTH if alone else 1)
+    per_vector = ti.static(p.width if alone else 1)
     per_block = ti.static(per_vector * _block(law, alone))
     for block in range((count + per_block - 1) // per_block):
         first = block * per_block
@@ -78,7 +77,7 @@ def add_forces(
         if ti.static(alone):
             for i in range(size):
                 mesh = ti.static(in_mesh(a, p, law, starts, first + i, target, g, w))
-                _gather(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
+                _gather(law, mesh, _in_scratch(a, law, alone, i // p.width, w), i % p.width)
         for stage in ti.static(range(law.stages)):
             for slot in range((size + per_vector - 1) // per_vector):
                 mesh = ti.static(in_mesh(a, p, law, starts, first + slot, target, g, w))
@@ -86,4 +85,4 @@ def add_forces(
         if ti.static(alone):
             for i in range(size):
                 mesh = ti.static(in_mesh(a, p, law, starts, first + i, target, g, w))
-                _scatter(law, mesh, _in_scratch(a, law, alone, i // WIDTH, w), i % WIDTH)
+                _scatter(law, mesh, _in_scratch(a, law, alone, i // p.width, w), i % p.width)

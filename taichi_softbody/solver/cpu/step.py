@@ -14,7 +14,7 @@ from taichi_softbody.solver.collision import ccd, contacts, deformable, obstacle
 from taichi_softbody.solver.cpu.elements import add_forces
 from taichi_softbody.solver.elements import COUNT, set_drive
 from taichi_softbody.solver.layout import pack_type, unpacked
-from taichi_softbody.solver.linear import methods, warping
+from taichi_softbody.solver.linear import methods, rigid, warping
 from taichi_softbody.solver.passes import env_row
 from taichi_softbody.solver.plan import Plan
 
@@ -55,6 +55,8 @@ def _detect_collisions(a: ti.template(), p: ti.template(), g: int, w: int) -> No
 @ti.func
 def _evaluate_forces(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     _run(a, p, (integrator.PLACE,), g, w)
+    if ti.static(p.loaded):
+        _run(a, p, (rigid.MEASURE_TENSION,), g, w)
     for number in ti.static(p.internal):
         add_forces(a, p, p.energies[number], number, a.residual, g, w)
     if a.stiff:
@@ -147,27 +149,23 @@ def _implicit_euler(a: ti.template(), p: ti.template(), substep: int, g: int, w:
 
 
 @ti.func
-def _work(a: ti.template(), p: ti.template(), w: int) -> None:
-    while True:
-        g = ti.atomic_add(a.next_group[0], 1)
-        if g >= a.x.shape[0]:
-            break
-        for row in range(a.drive.shape[1]):
-            set_drive(a, p, g, w, row)
-        _run(a, p, (integrator.BEGIN_REPORT,), g, w)
-        for substep in range(a.implicit_steps):
-            _implicit_euler(a, p, substep, g, w)
-        _run(a, p, (integrator.END_REPORT,), g, w)
+def _step_group(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
+    for row in range(a.drive.shape[1]):
+        set_drive(a, p, g, w, row)
+    _run(a, p, (integrator.BEGIN_REPORT,), g, w)
+    for substep in range(a.implicit_steps):
+        _implicit_euler(a, p, substep, g, w)
+    _run(a, p, (integrator.END_REPORT,), g, w)
 
 
 @cache
-def step_kernel(plan: Plan) -> Callable[..., None]:
-    """Compiled on its first call, and then shared by every mesh and batch size with this plan."""
+def step_kernel(plan: Plan, *, for_export: bool) -> Callable[..., None]:
+    """It takes group `g` through a control step, in the scratch space of worker `w`. See llvm_ir.py for the export."""
+    runs = int(not for_export)
 
     @ti.kernel
-    def control_step(pack: pack_type(plan)):  # type: ignore[no-untyped-def]
-        ti.loop_config(block_dim=1, serialize=not plan.threaded)
-        for w in range(pack.residual.shape[0]):
-            _work(unpacked(pack, plan), plan, w)
+    def control_step(g: int, w: int, pack: pack_type(plan)):  # type: ignore[no-untyped-def]
+        if runs:  # this also keeps the loops within serial
+            _step_group(unpacked(pack, plan), plan, g, w)
 
     return control_step

@@ -38,7 +38,7 @@ class GpuBatch:
             "probes": SIDES * (system.num_vertices + len(tables["edges"])) * system.touching,
             "stiff": bool(tables["stiff"]),
         }
-        self.plan, self.settings = GpuPlan.of(system, 1, True, settings, features, **sizes), settings
+        self.plan, self.settings = GpuPlan.of(system, 1, 1, settings, features, **sizes), settings
         self.exactness = tables["exactness"]
         self.shapes = working_shapes(tables, self.plan, system.creature.num_actuators, num_envs, num_envs)
         # Taichi cannot tell how much a device holds. Metal's memory is the host's, and Vulkan's may be.

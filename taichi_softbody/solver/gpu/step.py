@@ -19,7 +19,7 @@ from taichi_softbody.solver.gpu import elements
 from taichi_softbody.solver.gpu.plan import CONTACT_THREADS, GpuPlan
 from taichi_softbody.solver.launch import Launch
 from taichi_softbody.solver.layout import CHUNKS, MOST_SUMS, pack_type, unpacked
-from taichi_softbody.solver.linear import methods, warping
+from taichi_softbody.solver.linear import methods, rigid, warping
 from taichi_softbody.solver.tables import EXTERNAL, INTERNAL
 
 
@@ -98,6 +98,8 @@ def _turns(a: ti.template(), env: int, thread: int) -> int:
 @ti.func
 def _evaluate_forces(a: ti.template(), p: ti.template()) -> None:
     _run(a, p, integrator.PLACE)
+    if ti.static(p.loaded):
+        _run(a, p, rigid.MEASURE_TENSION)
     elements.add_forces(a, p, ti.static(p.internal), INTERNAL)
     for stage in ti.static(stiff.REBALANCE * p.stiff):
         _run(a, p, stage)

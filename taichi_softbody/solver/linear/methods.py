@@ -4,14 +4,15 @@ The table of blocks holds the rows of Cholesky's unit lower factor, or for CG an
 """
 
 import operator
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from taichi_softbody.backend import at, macro, ti
-from taichi_softbody.solver.addressing import address, bounded, flat
-from taichi_softbody.solver.expressions import UNDERFLOW, maximum, variable
+from taichi_softbody.solver.addressing import address, flat
+from taichi_softbody.solver.expressions import UNDERFLOW, Value, maximum, variable
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex, zeros
 
 
@@ -30,11 +31,23 @@ def _entry(a: Any, address: Any) -> Any:
 
 
 @macro
-def _times(a: Any, block: Any, vector: Any, strides: tuple[int, int]) -> tuple[Any, ...]:
-    """The block at this address, or with the strides (1, 3) its transpose, times a vector."""
-    axes = range(len(vector))
-    rows = ([vector[j] * _entry(a, block + (strides[0] * i + strides[1] * j)) for j in axes] for i in axes)
-    return tuple(variable(reduce(operator.add, row)) for row in rows)
+def _add_product(
+    a: Any, sums: Any, block: Any, vector: Any, strides: tuple[int, int], sign: Callable[[Any, Any], Any]
+) -> None:
+    """The block at this address, or with the strides (1, 3) its transpose, times a vector: added, or subtracted."""
+    results = []
+    for i, total in enumerate(sums[: len(vector)]):
+        terms = (
+            Value(part) * Value(_entry(a, block + (strides[0] * i + strides[1] * j))) for j, part in enumerate(vector)
+        )
+        results.append(reduce(sign, terms, Value(total)))
+    for place, result in zip(sums, results, strict=False):
+        place._assign(result.expression)
+
+
+@macro
+def _places(p: Any, vector: Any, row: Any) -> tuple[Any, ...]:
+    return tuple(at(vector, 0, row + axis) for axis in range(p.dimensions))
 
 
 @macro
@@ -48,10 +61,8 @@ def _row_times(a: ti.template(), p: ti.template(), row: int, vector: ti.template
     total, first = ti.static(zeros(p, 3)), w * vector.shape[1]
     columns, blocks = address(a.columns, 0), _first_block(a, g)
     for entry in range(a.row_starts[row], a.row_starts[row + 1]):
-        known = ti.static(_load(p, vector, bounded(first + a.columns.flat[columns + entry])))
-        product = ti.static(_times(a, bounded(blocks + 9 * entry), known, (3, 1)))
-        for axis in ti.static(range(p.dimensions)):
-            total[axis] = total[axis] + product[axis]
+        known = ti.static(_load(p, vector, first + a.columns.flat[columns + entry]))
+        _add_product(a, total, blocks + 9 * entry, known, (3, 1), operator.add)
     return total
 
 
@@ -66,8 +77,8 @@ def cholesky(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
         i = a.vertices - 1 - done
         solved = ti.static(_load(p, a.solution, flat(a.solution, w, 3 * a.order[i])))
         for entry in range(a.row_starts[i], a.row_starts[i + 1]):
-            row = bounded(first + a.columns.flat[columns + entry])
-            _subtract(a.solution, row, _times(a, bounded(blocks + 9 * entry), solved, (1, 3)))
+            row = first + a.columns.flat[columns + entry]
+            _add_product(a, _places(p, a.solution, row), blocks + 9 * entry, solved, (1, 3), operator.sub)
 
 
 @ti.func

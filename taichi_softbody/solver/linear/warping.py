@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from taichi_softbody.backend import macro, ti
-from taichi_softbody.physics.algebra import cross
+from taichi_softbody.physics.algebra import cross, symmetric
 from taichi_softbody.solver.addressing import address, flat
 from taichi_softbody.solver.expressions import UNDERFLOW, sqrt, where
 from taichi_softbody.solver.linear import rigid
@@ -79,6 +79,8 @@ def unwarp(vertex: Vertex, body: Body, env: Env) -> Terms:
 def exchange_rigid_motion(body: Body, env: Env, *sums: Any) -> Terms:
     """Find the `shift` and `turn` that give the solution the load's rigid motion. Gives the load's whole work."""
     translation, rotation = rigid.response(body, np.array(sums[:3]), np.array(sums[3:6]))
+    if env.plan.loaded:
+        body.rotation = symmetric(body.turn_compliance) @ body.torque
     body.shift, body.turn = shift, turn = body.translation - translation, body.rotation - rotation
     return [sums[6] + body.net @ shift + body.torque @ turn]
 
