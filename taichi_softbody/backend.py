@@ -170,7 +170,7 @@ def start(arch: str | None = None, *, threaded: bool = True) -> None:
         )
     if forked() and threaded:
         raise RunError(
-            "This process was forked after Taichi had started, so it can neither draw nor use several threads. "
+            "This process was forked after Taichi had started, so it cannot draw. "
             "Start workers first, or use the 'spawn' method, as in AsyncVectorEnv(..., context='spawn')."
         )
     if _started_in is not None:

@@ -28,6 +28,7 @@ from taichi_softbody.designer.design import Design
 from taichi_softbody.meshes.cache import cached
 from taichi_softbody.render import recording
 from taichi_softbody.render.playback import Playback
+from taichi_softbody.solver.cpu import machine_code
 
 with contextlib.suppress(ImportError):
     import tensorboard.summary.writer.record_writer  # noqa: F401 (or each process would import it)
@@ -67,6 +68,12 @@ def design(folder, edition):
 def cache_entry(folder, edition):
     with mock.patch.dict(os.environ, TSB_CACHE_DIR=str(folder)):
         return cached("key", lambda: (np.full((50, 3), edition, float), np.zeros((50, 4), int)))
+
+
+def kernel_entry(folder, edition):
+    config = SimpleNamespace(offline_cache=True, offline_cache_file_path=str(folder))
+    with mock.patch.object(machine_code.ti.lang.impl, "current_cfg", lambda: config):
+        return machine_code.cached("key", lambda: bytes([edition]) * 1000)
 
 
 # By the file that each replaces.

@@ -107,7 +107,7 @@ def every_contact(arch):
     return np.hstack([sim.positions, sim.prop_positions]), touched
 
 
-def quadratic(arch):
+def quadratic(arch, seed=None):
     """At high accuracy, a muscle twitches in water, and then the body lands on the ground and a floor with its prop."""
     route = np.outer(np.linspace(-0.05, 0.05, 4), [1, 0, 0])
     creature = {"position": (0, 0.03, 0), "material": {"density": 3000, "damping": 0.001}}
@@ -117,6 +117,8 @@ def quadratic(arch):
     world["obstacles"] = [{"shape": "floor", "size": 0.1, "position": (0.06, 0.002, 0)}]
     scene = box((0.1, 0.04, 0.04), (2, 1, 1), creature=creature, solver={"accuracy": "high"}, **world)
     sim = Simulation(scene, 2, arch=arch, solver="jacobi")
+    if seed is not None:
+        sim.push(1e-6 * np.random.default_rng(seed).normal(size=sim.positions.shape))
     run(sim, 0.1, np.array([[0], [0.03]]))
     return np.hstack([sim.positions, sim.prop_positions]), sim.get_state().solver
 

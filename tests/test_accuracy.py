@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::taichi_softbody.errors.Convergen
 BEAM = silicone_beam.beam()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", silicone_beam.MEASURED)
 @pytest.mark.parametrize("cells", [*silicone_beam.MESHES, (5, 2, 2), (8, 2, 3)])
 def test_the_real_beam_sags_and_swings_as_measured(cells, load):
@@ -59,6 +60,7 @@ def test_a_silicone_tentacle_hangs_down_with_no_warning():
     assert 0.85 < specimens.track(sim, 30)[-1] / 0.2 < 0.95  # the elastica under its own weight gives 0.88
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stretch", [0.5, 2])
 @pytest.mark.parametrize("bar", BLOCKS.values())
 def test_a_block_follows_the_neo_hookean_stress_curve(bar, stretch):
@@ -68,6 +70,7 @@ def test_a_block_follows_the_neo_hookean_stress_curve(bar, stretch):
         assert ours == pytest.approx(bar.shear_modulus * (stretch - stretch**-2), rel=0.03)
 
 
+@pytest.mark.slow
 def test_halving_the_step_quarters_the_error():
     errors = specimens.step_errors(BEAM, (8, 16, 32))
     assert errors[:-1] / errors[1:] == pytest.approx(4, abs=0.5)
@@ -92,6 +95,7 @@ def test_a_spinning_body_keeps_its_angular_momentum(bar):
     assert 0.98 < specimens.spin_kept(bar) < 1.0001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2, 2 + len(random_bodies.TRIALS)))
 def test_a_random_body_is_right(seed):
     """A sample of benchmarks/random_bodies.py --accuracy high: one body in each of its trials."""

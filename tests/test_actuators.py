@@ -6,6 +6,7 @@ from bodies import robot
 from scipy.spatial import ConvexHull
 
 import taichi_softbody as tsb
+from taichi_softbody.errors import LockingWarning
 from taichi_softbody.geometry._voxels import voxel_solid
 from taichi_softbody.model import build_model
 
@@ -78,6 +79,7 @@ def test_a_cable_slides_through_its_points():
     np.testing.assert_allclose(-sim.pin_forces[0, at], [[3, 0, 0], [-3, -3, 0], [0, 3, 0]], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("accuracy", "count", "layers"), [("fast", 300, 4), ("high", 120, 1)])
 @pytest.mark.parametrize("pressure", [1e3, -1e3])
 def test_a_thick_sphere_swells_as_lame_says(accuracy, count, layers, pressure):
@@ -99,7 +101,7 @@ def test_a_thick_sphere_swells_as_lame_says(accuracy, count, layers, pressure):
 def test_a_coarse_wall_that_would_swell_too_little_warns():
     material = {"youngs_modulus": 2e5, "poissons_ratio": 0.45}
     creature = {"body": thick_sphere(0.018, 0.03, 100, 2), "material": material, "cavities": [cavity()]}
-    with pytest.warns(tsb.LockingWarning, match="walls of its cavities"):
+    with pytest.warns(LockingWarning, match="walls of its cavities"):
         tsb.Simulation(tsb.Scene(creature=creature))
 
 
@@ -127,6 +129,7 @@ def test_a_closed_shell_is_a_balloon():
     assert hoop.mean() == pytest.approx(300 * 0.05 / (2 * 0.001), rel=0.05)
 
 
+@pytest.mark.slow
 @ACCURACIES
 def test_a_free_body_gets_no_net_force_or_torque(accuracy):
     route = cable([-0.028, 0.04, 0.025], [0.03, 0.045, -0.03], [0.085, -0.02, 0.02], max_tension=2)

@@ -77,6 +77,7 @@ def test_no_tet_is_shared_by_antagonists(name):
     assert np.bincount(cord).min() > 50
 
 
+@pytest.mark.slow
 @every_animal
 def test_gait_swims_and_survives_more_iterations_and_shorter_steps(name):
     speed = gait(name)[2]
@@ -103,6 +104,7 @@ def test_a_wave_travels_backwards_along_the_edge(name, span, axis):
     assert lags.sum() > np.pi
 
 
+@pytest.mark.slow
 @every_animal
 def test_random_actions_do_not_blow_it_up(name):
     assert soak(load_scene(name), 1440, num_envs=16).blow_ups == 0

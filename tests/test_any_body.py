@@ -82,6 +82,7 @@ def test_every_kind_of_contact_at_once():
     np.testing.assert_allclose(sim.positions[0], sim.model.vertices, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3 * len(random_bodies.TRIALS)))
 def test_a_random_body_is_right(seed):
     """A sample of benchmarks/random_bodies.py: three bodies in each of its trials."""
@@ -149,6 +150,7 @@ def test_water_never_speeds_up_a_light_body_that_spins_and_glides(law, shape):
     assert np.diff(history).max() < 1e-4 * history[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["octopus_swim", "stingray_swim", "shark_swim", "letter_t_twist", "biped_walk"])
 def test_muscles_give_no_momentum_beyond_the_integrators(name):
     """Implicit Euler keeps momentum, and changes angular momentum by h m v1 x v0 at each vertex."""

@@ -18,6 +18,7 @@ from taichi_softbody.train import main
 HERE = Path(__file__).parent
 
 
+@pytest.mark.slow
 def test_on_a_two_node_cluster(tmp_path):
     if not find_spec("ray"):
         pytest.skip("the ray extra is not installed")
@@ -28,6 +29,7 @@ def test_on_a_two_node_cluster(tmp_path):
     assert result.returncode == 0, result.stdout
 
 
+@pytest.mark.slow
 def test_without_the_flag_ray_is_never_imported(tmp_path):
     script = """
 import sys, toy_env, taichi_softbody.envs, taichi_softbody.train

@@ -114,6 +114,7 @@ THIN_OBSTACLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [10, 100])
 @pytest.mark.parametrize("name", THIN_OBSTACLES)
 def test_nothing_tunnels(name, speed):

@@ -17,6 +17,7 @@ EPISODES = 16
 FINE_TUNED = ["octopus_bottle", "tetrapus_rough", "dolphin_somersault", "dolphin_ball"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["steer", "shoved"])
 def test_swimmer_follows_its_target_smoothly(name):
     result = trial(name, 2 * EPISODES)
@@ -24,12 +25,14 @@ def test_swimmer_follows_its_target_smoothly(name):
     assert result.jitter < 0.1  # white noise over the whole range would give 0.8
 
 
+@pytest.mark.slow
 def test_swimmer_does_not_live_on_solver_error():
     shipped, converged = (trial(name, EPISODES).scores.speeds.mean() for name in ("fast", "fast-converged"))
     assert shipped > 0.4
     assert converged > 0.9 * shipped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bottle", "valley"])
 def test_octopus_gets_through_touching_but_never_crossing(name):
     result = trial(name, EPISODES)
@@ -38,6 +41,7 @@ def test_octopus_gets_through_touching_but_never_crossing(name):
     assert result.crossings == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("animal", "distance"), [("lamprey", 4), ("starfish", 2.5), ("stingray", 2.5), ("cuttlefish", 2.5)]
 )
@@ -52,6 +56,7 @@ def test_cuttlefish_keeps_to_the_targets_speed():
     assert trial("cuttlefish", EPISODES).scores.successes.mean() >= 0.9
 
 
+@pytest.mark.slow
 def test_eel_finishes_its_course_without_crossing():
     result = trial("eel", EPISODES // 2)
     assert result.scores.successes.mean() >= 0.9

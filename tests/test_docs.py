@@ -76,6 +76,7 @@ def run_briefly(name, words, arguments):
     return train.main([*words, "--steps", "1", "--threads", "1", "--set", *small])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if our_commands(page)])
 def test_commands_run_in_order(page, workplace):
     for name, words in our_commands(page):
@@ -97,6 +98,7 @@ def test_python_examples_run(page, workplace):
         assert all(np.isfinite(made.positions).all() for made in names.values() if isinstance(made, Simulation))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")])
 def test_scene_examples_play(page, workplace):
     for example in filter(yaml.safe_load, blocks(page, "yaml")):

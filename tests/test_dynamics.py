@@ -12,6 +12,7 @@ G = 9.81
 VACUUM = WEIGHTLESS | {"water": None}
 
 
+@pytest.mark.slow
 @needs_reference
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_reference_octopus_when_converged(solver):
@@ -112,6 +113,7 @@ def test_fibres_shorten_a_block_by_their_closed_form(law, stretch):
     np.testing.assert_allclose(np.ptp(sim.positions[0], axis=0), [0.2 * stretch, 0.2, 0.2], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_muscles_cannot_move_the_centre_of_mass(solver):
     sim = Simulation(edited("octopus_swim", medium=VACUUM), solver=solver)

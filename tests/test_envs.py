@@ -46,6 +46,7 @@ def short(seconds=0.1, num_envs=2, **options):
     return SoftBodyVectorEnv(edited("octopus_swim", task={"seconds": seconds}), num_envs, **options)
 
 
+@pytest.mark.slow
 @every_env
 def test_passes_gymnasiums_checker_and_renders(name):
     env = gymnasium.make(f"taichi_softbody:{name}", render_mode="rgb_array").unwrapped
@@ -59,6 +60,7 @@ def test_passes_gymnasiums_checker_and_renders(name):
     assert ((np.abs(with_it - without).sum(axis=2) > 40) & (np.abs(image - without).sum(axis=2) > 40)).sum() > 100
 
 
+@pytest.mark.slow
 @every_env
 def test_native_batch_equals_separate_processes(name):
     """The native batch steps first, so the workers are forked from a process in which Taichi has started."""
@@ -93,6 +95,7 @@ def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
     np.testing.assert_equal(copy.reset(), envs.reset())
 
 
+@pytest.mark.slow
 @every_env
 def test_episode_depends_on_its_seed_alone_and_partial_reset_spares_the_rest(name):
     batch, alone = gymnasium.make_vec(name, 6, threads=1), gymnasium.make_vec(name, 1)

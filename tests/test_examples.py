@@ -23,6 +23,7 @@ def test_a_script_runs_and_fits_on_a_screen(script, tmp_path, monkeypatch, capsy
     assert len((EXAMPLES / script).read_text().splitlines()) <= 60
 
 
+@pytest.mark.slow
 def test_the_arm_learns_to_reach(tmp_path):
     scene, task = EXAMPLES / "arm.yaml", f"{EXAMPLES / 'reach.py'}:Reach"
     run = train(scene, tmp_path / "run", task=task, steps=150_000, threads=1, progress=False)

@@ -15,6 +15,7 @@ from failing_writes import (
     cache_entry,
     failing,
     fill_log,
+    kernel_entry,
     killed_at_byte,
     killed_at_change,
     no_room,
@@ -153,6 +154,13 @@ def test_the_mesh_cache_survives_both(tmp_path):
     assert status == 0 and errors.count("\n") == 1 and "TSB_CACHE_DIR" in errors
     assert failing(partial(cache_entry, tmp_path, 2), partial(killed_at_byte, 700))[0] == KILLED
     assert [cache_entry(tmp_path, edition)[0].max() for edition in (3, 4)] == [3, 3]
+    assert not list(tmp_path.rglob(SCRATCH))
+
+
+def test_the_cache_of_machine_code_survives_both(tmp_path):
+    assert failing(partial(kernel_entry, tmp_path, 1), partial(no_room, 700)) == (0, "")
+    assert failing(partial(kernel_entry, tmp_path, 2), partial(killed_at_byte, 700))[0] == KILLED
+    assert [kernel_entry(tmp_path, edition)[0] for edition in (3, 4)] == [3, 3]
     assert not list(tmp_path.rglob(SCRATCH))
 
 

@@ -91,7 +91,7 @@ def test_no_writer_is_new():
             called = [getattr(node.func, "id", "") for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call)]
             counts[path.stem] = sum(map(called.count, ("replacing", "append", "write_tensors")))
     assert {name: count for name, count in counts.items() if count} == {
-        **dict.fromkeys(("_tensor_file", "_policy", "_checkpoint", "files", "cache", "recording"), 1),
+        **dict.fromkeys(("_tensor_file", "_policy", "_checkpoint", "files", "cache", "machine_code", "recording"), 1),
         **dict.fromkeys(("trajectory", "video", "scene_file"), 2),
         "_log": 4,
     }

@@ -33,6 +33,7 @@ def crossings(sim, index=0):
     return count
 
 
+@pytest.mark.slow
 @ACCURACIES
 def test_pins_arrive_and_the_body_follows(accuracy):
     sim = tsb.Simulation(robot(accuracy, material=FIRM, pinned=CLAMP, medium=FLOATING), 3, threads=1)
@@ -59,6 +60,7 @@ def test_accelerating_pins_push_with_mass_times_acceleration():
     assert sim.pin_forces[0, :, 0].sum() == pytest.approx(2 * sim.model.masses.sum(), rel=0.01)
 
 
+@pytest.mark.slow
 @ACCURACIES
 def test_friction_carries_a_body_up_to_its_limit(accuracy):
     """A plate at 0.3 m/s, and one that speeds up at twice mu g; a third turns, and a fourth is still."""
@@ -80,6 +82,7 @@ def test_friction_carries_a_body_up_to_its_limit(accuracy):
     assert np.degrees(np.arctan2(-along[2], along[0])) == pytest.approx(45 * time, abs=1)
 
 
+@pytest.mark.slow
 def test_a_lift_presses_with_the_weight_and_the_acceleration():
     sim = tsb.Simulation(robot(material=FIRM, position=[0, 0.021, 0], obstacles=[PLATE]))
     for step in range(20):
@@ -126,6 +129,7 @@ def test_a_moved_obstacle_acts_as_one_built_there_beside_a_fixed_one():
     np.testing.assert_allclose(moved.positions, built.positions, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_poses_are_state_and_a_batch_gives_the_same_bits():
     scene = robot(position=[0, 0.021, 0], obstacles=[PLATE])
     batch, alone = tsb.Simulation(scene, 5, threads=1), tsb.Simulation(scene)

@@ -50,6 +50,7 @@ def test_h_tracks_its_sway():
     assert np.linalg.norm((h.centres - target)[:, ::2], axis=1).max() < 0.1 * amplitude
 
 
+@pytest.mark.slow
 def test_i_survives_a_push_that_fells_it_with_no_control_or_static_contacts():
     assert Played("i_balance").tilt(-1) < 10
     for control in "none", "static":
@@ -79,6 +80,7 @@ def test_t_turns_in_the_air():
     assert t.tilt(-1) < 10
 
 
+@pytest.mark.slow
 def test_o_rolls_stops_and_reverses():
     o = Played("o_roll")
     x = o.centres[:, 0] / o.length

@@ -20,6 +20,7 @@ def settled(sim, steps=40, **inputs):
     return sim
 
 
+@pytest.mark.slow
 @ACCURACIES
 def test_an_impulse_gives_its_momentum(accuracy):
     sim = tsb.Simulation(robot(accuracy, medium=FLOATING), 3, threads=1)
@@ -34,6 +35,7 @@ def test_an_impulse_gives_its_momentum(accuracy):
     assert np.abs(sim.velocities[2]).max() < 1e-4
 
 
+@pytest.mark.slow
 @ACCURACIES
 def test_a_force_in_proportion_to_mass_is_gravity(accuracy):
     pulled, heavy = (tsb.Simulation(robot(accuracy, pinned=CLAMP, medium=medium)) for medium in (FLOATING, {}))
@@ -49,6 +51,7 @@ def test_a_planar_body_takes_forces_in_its_plane():
     )
 
 
+@pytest.mark.slow
 @ACCURACIES
 @pytest.mark.parametrize(
     "support",
@@ -71,6 +74,7 @@ def test_contact_forces_bear_the_weight(accuracy, support):
     assert not sim.contact_forces.any()
 
 
+@pytest.mark.slow
 @ACCURACIES
 def test_two_bodies_contact_forces_cancel_and_pins_bear_both(accuracy):
     prop = {"body": {"shape": "box", "size": [0.03] * 3, "cells": [1, 1, 1]}, "position": [0.01, 0.037, 0.001]}
@@ -96,6 +100,7 @@ def test_a_clamp_bears_the_weight_and_its_moment(accuracy, modulus):
     assert moment == pytest.approx(-np.cross(arms, weights).sum(axis=0)[2], rel=0.03)
 
 
+@pytest.mark.slow
 @ACCURACIES
 @pytest.mark.parametrize("law", ["corotational", "neo_hookean"])
 def test_a_pulled_bar_has_the_closed_forms_stress_and_energy(accuracy, law):

@@ -40,6 +40,7 @@ def test_one_warning_names_the_setting_and_the_cause():
     assert "prop 0" in message and "slender" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_cantilever_warns_if_it_is_much_too_stiff_and_not_if_it_is_nearly_right(seed):
     rng = np.random.default_rng(seed)

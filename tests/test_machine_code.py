@@ -34,6 +34,7 @@ def path(name, num_envs, steps=5, threads=1):
     return sim.positions - sim.model.vertices[:, : sim.dim]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["biped_walk", "octopus_swim"])
 def test_taichi_itself_gives_the_same_motion(name, monkeypatch):
     ours = path(name, 20)
@@ -42,6 +43,7 @@ def test_taichi_itself_gives_the_same_motion(name, monkeypatch):
     assert 0 < np.abs(ours - theirs).max() < 0.01 * np.abs(ours).max()  # it fuses nothing, so it rounds differently
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["biped_walk", "octopus_bottle"])
 def test_every_vector_width_and_thread_count_gives_the_same_bits(name, monkeypatch):
     paths = []
@@ -79,6 +81,7 @@ def test_laws_are_told_apart_by_what_they_compute():
     assert len({described(2.0), described(2.0 + 1e-6), described(2.0, -1)}) == 3
 
 
+@pytest.mark.slow
 def test_the_cache_serves_the_next_process_and_mends_itself(tmp_path):
     def start(**more):
         variables = os.environ | {"TI_OFFLINE_CACHE_FILE_PATH": "cache"} | more

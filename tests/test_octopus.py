@@ -71,6 +71,7 @@ def test_hard_shoves_do_not_fold_the_mantle_over_the_head():
     assert min(tet_volumes(positions, mantle).min() for positions in sim.positions) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", ["octopus_swim", "octopus_bottle"])
 def test_random_actions_cause_no_blow_up(scene):
     """A short run of benchmarks/stability.py."""

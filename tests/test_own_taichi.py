@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 START = """
 import numpy as np, taichi as ti, taichi_softbody as tsb, warnings
 
@@ -44,6 +46,7 @@ print("the same")
     assert "the same" in run(script)
 
 
+@pytest.mark.slow
 def test_on_a_gpu_a_lost_simulation_says_why_and_a_new_one_works():
     script = """
 ti.init(arch=ti.vulkan, enable_fallback=False)

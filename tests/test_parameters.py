@@ -58,6 +58,7 @@ def error(ours, theirs):
     return np.sqrt(((ours - theirs) ** 2).mean() / (theirs**2).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENES)
 def test_scales_match_a_scene_built_with_them(name):
     sim = tsb.Simulation(SCENES[name](1, 1, 1), len(VALUES), threads=1)
@@ -87,6 +88,7 @@ def test_a_scale_for_each_element_matches_a_region(accuracy):
     assert error(sim.stress[1], built.stress[0]) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("support", ["ground", "obstacles"])
 def test_friction_and_gravity_set_the_slide(support):
     world = {"ground": {"friction": 0.4}, "obstacles": [{"shape": "floor", "friction": 0.4}]}

@@ -48,6 +48,7 @@ def test_public_arrays_keep_the_users_vertices():
         high.set_state(fast.get_state())
 
 
+@pytest.mark.slow
 def test_the_same_bits_alone_in_a_batch_after_a_reset_and_after_set_state():
     alone, batch = Simulation(busy_scene(), threads=1), Simulation(busy_scene(), 5, threads=1)
     levels = np.random.default_rng(0).random((10, 5, alone.num_actuators)) * 0.1
@@ -96,6 +97,7 @@ def test_damping_is_off_unless_given():
         assert velocity(sim)[0, 0] == pytest.approx(kept, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MUSCLES)
 def test_a_uniform_muscle_shortens_a_bar_as_it_does_linear_tets(kind):
     """The strain is then uniform, which both elements hold exactly."""
@@ -157,6 +159,7 @@ def test_a_dropped_brick_gains_no_energy_and_comes_to_rest(support, modulus):
     assert np.abs(sim.velocities).max() < 1e-3 and -1e-4 < sim.positions[..., 1].min() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lamprey_swim", "starfish_swim"])
 def test_an_animal_swims_by_its_central_pattern(name):
     """The lamprey has fins, which stay on the corners."""
@@ -170,6 +173,7 @@ def test_an_animal_swims_by_its_central_pattern(name):
     assert 0.5 < travels[1] @ travels[0] / (travels[0] @ travels[0]) < 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["biped_walk", "shark_swim", "stingray_swim"])
 def test_a_body_with_no_elastic_tets_gains_only_the_integrator(name):
     sim = Simulation(edited(name, solver=HIGH))

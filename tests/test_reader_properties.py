@@ -93,6 +93,7 @@ def test_damaged_text(folder, name):
             check_scene(load_scene(folder / "scene.yaml"), build=name in UNSHIPPED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 def test_altered_values(folder, trees, name):
     for rng in generators(name, 40 if name in UNSHIPPED else 8):

@@ -27,6 +27,7 @@ def episodes(envs, controller):
     return np.array(actions), info["is_success"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::taichi_softbody.errors.ConvergenceWarning")
 @pytest.mark.parametrize("name", ROBOTS)
 def test_the_controller_does_its_task_at_any_stiffness(name):

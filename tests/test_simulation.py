@@ -30,6 +30,7 @@ def play(sim, watched, others_seed, steps=5):
     return np.stack([sim.positions[watched], sim.velocities[watched]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_result_is_the_same_alone_and_in_any_lane_of_any_batch(solver):
     alone = squeezing(1, solver=solver)

@@ -192,6 +192,7 @@ def test_a_fault_during_training_keeps_what_was_learned(scene, capsys):
     assert "The run is saved" in out and load_policy("run/policy.safetensors").record["steps"] == 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["genetic", "annealing", "simplex", "cma"])
 def test_every_search_learns_it_and_resumes_exactly(scene, method):
     def run(folder, steps, *words):
@@ -245,6 +246,7 @@ def test_a_shipped_task_can_be_extended():
     assert own.episodes.limit == 30 and own.observation_gains[-1] == own.observation_gains[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped_scenes())
 def test_every_shipped_controller_loads_by_name(name):
     envs, single = tsb.SoftBodyVectorEnv(name, threads=1), tsb.SoftBodyEnv(name, threads=1)

@@ -44,6 +44,7 @@ def colliding(num_envs, **options):
     return sim
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["cholesky", "jacobi"])
 def test_collision_conserves_momentum_and_gains_no_energy(solver):
     sim = colliding(16, solver=solver)
@@ -138,6 +139,7 @@ def self_crossings(positions, surface):
     return int((surface[first, :, None] != surface[second, None]).all(axis=(1, 2)).sum()) // 2
 
 
+@pytest.mark.slow
 def test_arms_driven_into_each_other_do_not_pass_through():
     assert clapping_arms(False) > 100
     assert clapping_arms(True) == 0

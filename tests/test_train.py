@@ -90,6 +90,7 @@ def test_a_budget_of_minutes(tmp_path):
     assert max(earlier, default=0) < 0.18 <= last
 
 
+@pytest.mark.slow
 def test_resuming_after_kill_9(tmp_path):
     script = """
 import sys, time

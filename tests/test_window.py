@@ -170,6 +170,7 @@ def red_area(image):
     return (image[..., 0] > image[..., 2] + 60).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vulkan", [True, False], ids=["vulkan", "software"])
 def test_the_real_window(display, tmp_path, vulkan):
     drivers = {} if vulkan else dict.fromkeys(["VK_ICD_FILENAMES", "VK_DRIVER_FILES"], str(tmp_path / "none.json"))
