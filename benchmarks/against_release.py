@@ -4,12 +4,17 @@ git worktree add ../release 87587ce
 python benchmarks/against_release.py ../release [SCENE ...] [--rounds 5] [--envs 16]
 
 Each checkout runs in a process of its own, plays its own scene with its own controller, and then replays those
-activations on the bare simulator. The two take turns. `reference` stands for the reference octopus.
+activations on the bare simulator. The two take turns. `reference` stands for the reference octopus, and `neck` for
+every octopus in the bottle's neck. With --start, it times the first frame instead.
 """
 
 import argparse
 import multiprocessing
+import os
+import subprocess
 import sys
+import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -27,14 +32,14 @@ def _enter(checkout: Path) -> None:
 
 
 def _prepare(name: str, num_envs: int) -> None:
-    from contenders import reference, replaying
+    from contenders import reference, replaying, stroke
 
     from taichi_softbody import load_scene
-    from taichi_softbody.agents.controllers._load import scene_controller
+    from taichi_softbody.agents.controllers import scene_controller
     from taichi_softbody.envs import SoftBodyVectorEnv
 
-    if name == "reference":
-        _ready["run"] = reference(num_envs, 1, 50)
+    if name in ("reference", "neck"):
+        _ready["run"] = reference(num_envs, 1, 50) if name == "reference" else stroke("octopus_bottle", num_envs)
         return
     scene, controller = scene_controller(load_scene(name), None)
     assert controller is not None
@@ -55,16 +60,38 @@ def _rate() -> float:
     return _ready["run"]()
 
 
+def _first_frame(checkout: Path, folder: Path) -> float:
+    """Seconds for the whole command, with the kernel cache in that folder."""
+    words = ["-m", "taichi_softbody.view", "octopus_bottle", "--headless", "--seconds", "0.03", "--record", "frame.png"]
+    variables = os.environ | {"PYTHONPATH": str(checkout), "TI_OFFLINE_CACHE_FILE_PATH": str(folder / "kernels")}
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *words], cwd=folder, env=variables, capture_output=True, check=True)
+    return time.perf_counter() - start
+
+
+def _time_starts(checkouts: tuple[Path, Path], rounds: int) -> None:
+    seconds = []
+    for _ in range(rounds):
+        with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+            seconds.append([list(map(_first_frame, checkouts, (Path(ours), Path(theirs)))) for _ in ("cold", "warm")])
+    for name, times in zip(("Cold", "Warm"), np.swapaxes(seconds, 0, 1), strict=True):
+        own, other = np.median(times, axis=0)
+        print(f"{name} cache: {own:.1f} s against {other:.1f} s, a ratio of {np.median(times[:, 0] / times[:, 1]):.2f}")
+
+
 def main() -> None:
     from taichi_softbody.scene import shipped_scenes
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, metavar="CHECKOUT")
-    parser.add_argument("names", nargs="*", metavar="SCENE", default=["reference", *shipped_scenes()])
+    parser.add_argument("names", nargs="*", metavar="SCENE", default=["reference", "neck", *shipped_scenes()])
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--envs", type=int, default=16)
+    parser.add_argument("--start", action="store_true")
     args = parser.parse_args()
     spawn, checkouts = multiprocessing.get_context("spawn"), (Path(__file__).resolve().parents[1], args.other.resolve())
+    if args.start:
+        return _time_starts(checkouts, args.rounds)
     sides = [ProcessPoolExecutor(1, spawn, _enter, (checkout,)) for checkout in checkouts]
     print("| Scene | Steps/s | The other's | Ratio (range) |\n| --- | --- | --- | --- |")
     for name in args.names:

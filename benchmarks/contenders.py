@@ -25,7 +25,7 @@ def race(contenders: Mapping[Name, Contender], rounds: int) -> dict[Name, np.nda
     return dict(zip(contenders, table.T, strict=True))
 
 
-def _mujoco_model(substeps: int, options: str) -> tuple[Any, Any, np.ndarray]:
+def mujoco_model(substeps: int, options: str) -> tuple[Any, Any, np.ndarray]:
     """The module, the model, and the vertices' upward speeds at the start."""
     try:
         import mujoco
@@ -50,7 +50,7 @@ def _mujoco_model(substeps: int, options: str) -> tuple[Any, Any, np.ndarray]:
 
 def mujoco_flex(substeps: int = 8, options: str = FLEX_OPTIONS) -> Contender:
     """The reference mesh as a passive flex, with no muscles, water, gravity or contact, by default at our 240 Hz."""
-    mujoco, model, speeds = _mujoco_model(substeps, options)
+    mujoco, model, speeds = mujoco_model(substeps, options)
     data = mujoco.MjData(model)
 
     def run() -> float:
@@ -61,58 +61,6 @@ def mujoco_flex(substeps: int = 8, options: str = FLEX_OPTIONS) -> Contender:
         seconds = time.perf_counter() - start
         if not np.isclose(data.time, STEPS / 30):
             raise RuntimeError("MuJoCo went unstable and restarted, so its time means nothing")
-        return STEPS / seconds
-
-    return run
-
-
-def mujoco_rollout(count: int = 2) -> Contender:
-    """The same flex, in MuJoCo's own batched rollout on one thread."""
-    mujoco, model, speeds = _mujoco_model(8, FLEX_OPTIONS)
-    from mujoco import rollout
-
-    data, kind = mujoco.MjData(model), mujoco.mjtState.mjSTATE_FULLPHYSICS
-    data.qvel[1::3], state = speeds, np.zeros(mujoco.mj_stateSize(model, kind))
-    mujoco.mj_getState(model, data, state, kind)
-
-    def run() -> float:
-        start = time.perf_counter()
-        rollout.rollout(model, data, np.tile(state, (count, 1)), nstep=8 * STEPS)
-        return count * STEPS / (time.perf_counter() - start)
-
-    return run
-
-
-def newton_vbd(iterations: int) -> Contender:
-    """The same passive mesh and material in Newton's VBD solver at 240 Hz, on the CPU. Raises ImportError."""
-    import newton
-    import warp
-
-    warp.config.quiet = True
-    warp.set_device("cpu")
-    with np.load(reference_octopus.default_case()) as case:
-        vertices, tets = case["vertices"], case["tets"]
-    volumes = np.linalg.det(np.diff(vertices[tets], axis=1)) / 6
-    indices = np.where(volumes[:, None] > 0, tets, tets[:, [1, 0, 2, 3]]).ravel()
-    builder, density = newton.ModelBuilder(), 10 / np.abs(volumes).sum()
-    pose = {"pos": warp.vec3(0.0), "rot": warp.quat_identity(), "scale": 1.0, "vel": warp.vec3(0.0)}
-    material = {"density": density, "k_mu": 2e5 / 2.8, "k_lambda": 2e5 / 0.7, "k_damp": 0.0}
-    builder.add_soft_mesh(vertices=vertices.tolist(), indices=indices, add_surface_mesh_edges=False, **pose, **material)
-    builder.color()
-    model = builder.finalize()
-    model.set_gravity((0, 0, 0))
-    solver, control = newton.solvers.SolverVBD(model, iterations=iterations), model.control()
-
-    def run() -> float:
-        states = [model.state(), model.state()]
-        states[0].particle_qd.assign(np.outer(4 * (vertices[:, 0] ** 2 + vertices[:, 2] ** 2), [0, 1, 0]))
-        start = time.perf_counter()
-        for _ in range(8 * STEPS):
-            solver.step(states[0], states[1], control, None, 1 / 240)
-            states.reverse()
-        seconds = time.perf_counter() - start
-        if not np.abs(states[0].particle_q.numpy()).max() < 10:
-            raise RuntimeError("Newton went unstable, so its time means nothing")
         return STEPS / seconds
 
     return run

@@ -21,7 +21,7 @@ from taichi_softbody import Simulation, load_scene
 from taichi_softbody.envs.tasks._base import OBSERVATION_BOUND
 from taichi_softbody.registration import SCENES
 
-NUM_ENVS = 16  # one group of lanes
+NUM_ENVS = 16  # whole groups of lanes
 CALMING = 0.25  # s
 WARM_UP = 0.25  # of the steps
 # Allocators move by this much with no leak. One object kept at each step of a batch would add 1,500 blocks.

@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+import peers
 import reference_octopus
 import scaling
 import speed_plots
@@ -80,7 +81,12 @@ def scale(rounds: int, plots: Path | None) -> None:
         speed_plots.scaling(meshes, batches, plots / "scaling.png")
 
 
-PARTS = {"ratios": ratios, "accuracy": accuracy, "scaling": scale}
+PARTS = {
+    "ratios": ratios,
+    "peers": lambda rounds, _: peers.report(min(rounds, 3)),
+    "accuracy": accuracy,
+    "scaling": scale,
+}
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Play a scene with its controller, or drop a mesh on the floor: in a window or headless, recorded or exported."""
 
 import argparse
+import gc
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -164,4 +165,5 @@ def main(argv: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # imports make a million objects, and almost no garbage
     sys.exit(main())
