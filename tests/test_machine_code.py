@@ -65,6 +65,14 @@ def test_a_machine_that_refuses_our_code_warns_and_still_steps(monkeypatch):
         assert np.abs(path("biped_walk", 20) - ours).max() < 0.01 * np.abs(ours).max()
 
 
+def test_a_kernel_can_be_compiled_twice_with_no_cache(monkeypatch):
+    wanted = path("biped_walk", 1)
+    monkeypatch.setattr(machine_code, "cached", lambda _, make: make())
+    for _ in range(2):
+        monkeypatch.setattr(launch, "_functions", {})
+        np.testing.assert_array_equal(path("biped_walk", 1), wanted)
+
+
 def test_a_kernel_that_is_laid_out_otherwise_is_refused():
     with pytest.raises(llvm_ir.UnexpectedIR):
         llvm_ir.rewritten("define void @other() {\nentry:\n  ret void\n}\n", [1])

@@ -1,6 +1,7 @@
 """Running the step kernel on a batch's arrays, in as many threads as it has workers."""
 
 import ctypes
+import itertools
 import os
 import warnings
 from collections.abc import Callable
@@ -15,7 +16,8 @@ from taichi_softbody.solver.cpu.step import step_kernel
 from taichi_softbody.solver.layout import member_types, packed
 from taichi_softbody.solver.plan import Plan
 
-_functions: dict[Plan, Callable[..., None] | None] = {}
+_functions: dict[str, Callable[..., None] | None] = {}  # by the plan's description
+_exports = itertools.count(1)
 
 
 def step_function(plan: Plan, arrays: dict[str, np.ndarray]) -> Callable[..., None] | None:
@@ -24,18 +26,18 @@ def step_function(plan: Plan, arrays: dict[str, np.ndarray]) -> Callable[..., No
         return None
 
     def make() -> bytes:
-        text = llvm_ir.captured(step_kernel(plan, for_export=True), 0, 0, packed(arrays, plan))
+        text = llvm_ir.captured(step_kernel(plan, next(_exports)), 0, 0, packed(arrays, plan))
         return machine_code.compiled(llvm_ir.rewritten(text, [kind.ndim for kind in member_types(plan).values()]))
 
-    if plan not in _functions:
+    if (key := plan.description) not in _functions:
         try:
-            code, pointer = machine_code.cached(plan.description, make), ctypes.c_void_p
-            _functions[plan] = machine_code.loaded(code, llvm_ir.ENTRY, pointer, pointer, ctypes.c_int, ctypes.c_int)
+            code, pointer = machine_code.cached(key, make), ctypes.c_void_p
+            _functions[key] = machine_code.loaded(code, llvm_ir.ENTRY, pointer, pointer, ctypes.c_int, ctypes.c_int)
         except (OSError, RuntimeError) as error:
-            _functions[plan] = None
+            _functions[key] = None
             message = f"the step could not be compiled for this machine, so it runs slowly on one thread: {error}"
             warnings.warn(f"{message}. Set TSB_COMPILER=taichi to skip the attempt.", RuntimeWarning, stacklevel=2)
-    return _functions[plan]
+    return _functions[key]
 
 
 class StepLaunch:
@@ -79,7 +81,7 @@ class StepLaunch:
     def _run_in_taichi(self) -> None:
         with backend.explicit_vectors():
             for group in range(self._groups):
-                step_kernel(self._plan, for_export=False)(group, 0, packed(self._arrays, self._plan))
+                step_kernel(self._plan)(group, 0, packed(self._arrays, self._plan))
 
 
 @cache

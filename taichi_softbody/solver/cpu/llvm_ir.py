@@ -23,8 +23,9 @@ _ARGUMENTS = re.compile(r"bitcast i8\*\* %\d+ to (\{ .* \})\*\*")
 _PRODUCT = re.compile(r"  (%\d+) = fmul (<\d+ x float>) (%\d+|<.*>), (%\d+|<.*>|zeroinitializer)")
 _MARK = re.compile(r"  (%\d+) = call <\d+ x float> @llvm.minnum.\w+\(<\d+ x float> (%\d+), <\d+ x float> \2\)")
 _SUM = re.compile(r"  (%\d+) = (fadd|fsub) <(\d+) x float> (%\d+|<.*>|zeroinitializer), (%\d+|<.*>|zeroinitializer)")
-# All that a step needs of Taichi's runtime: each function's type, number of arguments, and LLVM's own.
-_RUNTIME = {"min_i32": ("i32", 2, "smin.i32"), "max_i32": ("i32", 2, "smax.i32"), "abs_f32": ("float", 1, "fabs.f32")}
+# What a step needs of Taichi's runtime, as LLVM's own functions; and how many arguments each of those takes.
+_RUNTIME = {"@min_i32(": "@llvm.smin.i32(", "@max_i32(": "@llvm.smax.i32(", "@abs_f32(": "@llvm.fabs.f32("}
+_INTRINSICS = {"sqrt": 1, "floor": 1, "fabs": 1, "smin": 2, "smax": 2, "minnum": 2, "maxnum": 2, "fmuladd": 3}
 
 
 class UnexpectedIR(RuntimeError):
@@ -54,8 +55,10 @@ def rewritten(text: str, dimensions: Sequence[int]) -> str:
     body = text[header.end() : text.index("\n}\n", header.end())].replace(arguments[1], "%Arguments")
     body = re.sub(r"= (add|sub|mul) i32", r"= \1 nsw i32", body)  # no index overflows: see shapes.check_fits
     body = _fused(body.replace("= getelementptr ", "= getelementptr inbounds "))
+    for theirs, ours in _RUNTIME.items():
+        body = body.replace(theirs, ours)
     types = "%struct.RuntimeContext = type { ptr }", f"%Arguments = type {arguments[1]}"
-    return "\n".join([*types, _with_own_arguments(body, dimensions), _entry(len(dimensions)), *_called_by(body)])
+    return "\n".join([*types, _with_own_arguments(body, dimensions), _entry(len(dimensions)), *_declarations(body)])
 
 
 def _fused(body: str) -> str:
@@ -129,14 +132,11 @@ def _entry(count: int) -> str:
         }}"""
 
 
-def _called_by(body: str) -> list[str]:
-    functions = []
-    for name in sorted(set(re.findall(r"@([\w.]+)\(", body))):
-        if name in _RUNTIME:
-            kind, count, own = _RUNTIME[name]
-            arguments = ", ".join(f"{kind} %argument{number}" for number in range(count))
-            lines = f"%result = call {kind} @llvm.{own}({arguments})\nret {kind} %result"
-            functions.append(f"define internal {kind} @{name}({arguments}) alwaysinline {{\n{lines}\n}}")
-        elif not name.startswith("llvm."):
-            raise UnexpectedIR(f"the kernel calls {name}, in Taichi's runtime")
-    return functions
+def _declarations(body: str) -> list[str]:
+    """Of the functions that it calls. Each takes arguments of the type that it returns."""
+    declared = []
+    for kind, name, family in sorted(set(re.findall(r"call (<[^>]*>|\w+) @((?:llvm\.)?(\w+)[\w.]*)\(", body))):
+        if family not in _INTRINSICS:
+            raise UnexpectedIR(f"the kernel calls {name}, which is not known")
+        declared.append(f"declare {kind} @{name}({', '.join([kind] * _INTRINSICS[family])})")
+    return declared

@@ -159,13 +159,18 @@ def _step_group(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
 
 
 @cache
-def step_kernel(plan: Plan, *, for_export: bool) -> Callable[..., None]:
-    """It takes group `g` through a control step, in the scratch space of worker `w`. See llvm_ir.py for the export."""
-    runs = int(not for_export)
+def step_kernel(plan: Plan, export: int = 0) -> Callable[..., None]:
+    """It takes group `g` through a control step, in the scratch space of worker `w`.
+
+    With a number as `export`, it does nothing, and is only for llvm_ir.py. Each export needs a new number, as Taichi
+    writes no IR for a kernel that is like one it has seen.
+    """
+    runs = int(not export)
 
     @ti.kernel
     def control_step(g: int, w: int, pack: pack_type(plan)):  # type: ignore[no-untyped-def]
         if runs:  # this also keeps the loops within serial
+            _ = export
             _step_group(unpacked(pack, plan), plan, g, w)
 
     return control_step
