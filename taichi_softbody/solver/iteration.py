@@ -44,6 +44,9 @@ QUICK, MOST_SLOWNESS = 5, 3.0  # after so many iterations the tolerance tightens
 
 SLIP_TOLERANCE = 0.6  # of the tolerance, for the motion that the contacts' next change is expected to cause
 MOST_DUAL_ITERATIONS = 10  # in one iteration
+# Exact line searches zigzag. So while contacts are unsettled, and another dual iteration can follow, their change is
+# taken whole, as Barzilai and Borwein do, unless its best share is under this.
+LEAST_SHARE = 0.2
 MASS_SCALES = 0.1, 1e4  # the least and most of its `contact_inertia` that a contact is taken to move
 
 
@@ -99,8 +102,9 @@ def _choose_share(env: Env, work: Any) -> None:
         return
     pushing = env.pushing * (work > 0)
     best = env.expected / work
+    whole = env.unsettled * (env.dual_iteration < MOST_DUAL_ITERATIONS) * (best > LEAST_SHARE)
     # Any further than 1, and forces could leave their friction cones.
-    env.share = where(env.dual_iteration, where(pushing, minimum(best, 1), 0), 1)
+    env.share = where(env.dual_iteration, where(pushing, where(whole, 1, minimum(best, 1)), 0), 1)
     scale = env.contact_mass_scale
     wanted = minimum(maximum((1 + scale) * best, MASS_SCALES[0]), MASS_SCALES[1])
     env.contact_mass_scale = where(pushing, wanted - 1, scale)

@@ -2,7 +2,7 @@
 
 Each contact proposes the change of force that would satisfy Coulomb's law if it moved a mass of its own, times
 `contact_mass_scale`. The changes go through the global solve, so the whole body feels them, and an exact line search
-takes the best share. That share corrects the scale for next time, as in Barzilai and Borwein's method. The dual
+finds the best share. That share corrects the scale for next time, as in Barzilai and Borwein's method. The dual
 iterations go on until no contact is further from its law than the body's `slip`: see iteration.py.
 """
 
