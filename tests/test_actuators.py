@@ -54,6 +54,7 @@ def lopsided_box():
     return {"shape": "tets", "vertices": vertices, "tets": tets}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("accuracy", "cells"), [("fast", (40, 8, 2)), ("high", (6, 2, 2))])
 def test_a_cable_off_the_axis_bends_a_beam_as_beam_theory_says(accuracy, cells):
     """Its moment is the tension times its offset all along, so the curvature is T e / E I."""

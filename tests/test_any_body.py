@@ -75,6 +75,7 @@ def test_a_cantilever_swings_as_linear_elements_do(name):
     assert np.abs(found - expected).max() < 0.02 * np.abs(expected).max()
 
 
+@pytest.mark.slow
 def test_every_kind_of_contact_at_once():
     """Both boxes weigh what the water does, so they stay put. tests/test_gpu.py runs this on Vulkan."""
     sim = case("every_contact")
@@ -202,6 +203,7 @@ def test_an_undamped_jelly_on_a_slope_is_told_the_damping_that_holds_it():
     assert np.linalg.norm(centre(sim) - settled) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [92, 222, 274, 329, 1015, 1202])
 def test_a_hard_random_body_is_right(seed):
     """Thin rods that glide fast under `lift`, a shell that crumples, and a sheet that settles within the gap."""

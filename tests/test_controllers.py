@@ -52,6 +52,7 @@ def test_animal_turns_a_right_angle_and_still_covers_its_distance(animal, distan
     assert result.jitter < 0.2  # some of it is in step with the stroke
 
 
+@pytest.mark.slow
 def test_cuttlefish_keeps_to_the_targets_speed():
     assert trial("cuttlefish", EPISODES).scores.successes.mean() >= 0.9
 

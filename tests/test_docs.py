@@ -142,6 +142,7 @@ def test_every_family_of_environments_has_the_same_headings():
     assert families == [["IDs", "Actions", "Observations", "Start", "Reward", "Success and ending", "Keys"]] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENES)
 def test_each_environment_is_as_listed(name):
     envs = SoftBodyVectorEnv(SCENES[name])

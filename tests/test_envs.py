@@ -81,6 +81,7 @@ def test_native_batch_equals_separate_processes(name):
     assert [truncated.all() for *_, truncated in results[0]] == [False, True, False, False]
 
 
+@pytest.mark.slow
 @every_env
 def test_reward_is_the_sum_of_its_terms_and_a_pickled_copy_carries_on(name):
     envs = gymnasium.make_vec(name, 2, threads=1)
@@ -121,6 +122,7 @@ def test_the_contract_covers_every_task():
     assert kinds == set(KINDS) and written == set(OWN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENES)
 def test_the_spec_and_the_metadata_are_the_scenes(name):
     envs, scene = gymnasium.make_vec(name), load_scene(SCENES[name])

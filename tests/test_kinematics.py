@@ -91,6 +91,7 @@ def test_a_lift_presses_with_the_weight_and_the_acceleration():
     assert sim.contact_forces[0, :, 1].sum() == pytest.approx(sim.model.masses.sum() * (9.81 + 3), rel=0.01)
 
 
+@pytest.mark.slow
 @ACCURACIES
 @pytest.mark.parametrize(
     "obstacle",
@@ -114,6 +115,7 @@ def test_nothing_tunnels_through_a_fast_obstacle(accuracy, obstacle):
     assert (centre(sim)[:, 1] > 0.02).all()
 
 
+@pytest.mark.slow
 def test_a_moved_obstacle_acts_as_one_built_there_beside_a_fixed_one():
     ramp, wall = (
         PLATE | {"position": [0, -0.04, 0], "rotation": [5, 20, -35]},
@@ -150,6 +152,7 @@ def test_poses_are_state_and_a_batch_gives_the_same_bits():
     np.testing.assert_allclose(batch.obstacle_positions[:, 0], [[0, 0, 0], *goals[-1, 1:]], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_pin_driven_through_an_obstacle_is_reported():
     sim = tsb.Simulation(robot(pinned=CLAMP, position=[0, 0.05, 0], obstacles=[PLATE]))
     with pytest.warns(ConvergenceWarning):

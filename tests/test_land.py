@@ -103,7 +103,8 @@ def test_walker_covers_its_distance_and_does_not_live_on_solver_error(name, dist
 
 @pytest.mark.parametrize(("name", "share"), [("poked", 0.9), ("jump", 0.9), ("switched", 0.8), ("rough", 0.8)])
 def test_walker_does_its_task(name, share):
-    assert trial(name, 64).successes.mean() >= share
+    """With so many episodes, a change of rounding moves a share by under 0.02."""
+    assert trial(name, 512).successes.mean() >= share
 
 
 def test_a_key_switches_policies_in_mid_stride_and_a_click_pokes():

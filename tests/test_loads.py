@@ -119,6 +119,7 @@ def test_a_pulled_bar_has_the_closed_forms_stress_and_energy(accuracy, law):
     assert sim.energy.kinetic[0] < 1e-3 * sim.energy.elastic[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["biped_walk", "shark_swim", "stingray_swim", "lamprey_swim"])
 def test_stored_energy_is_the_work_of_the_forces_and_ignores_a_turn(name):
     """A body that is let go from a strained pose speeds up by just what its stored energy gives."""

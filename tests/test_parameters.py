@@ -75,6 +75,7 @@ def test_scales_match_a_scene_built_with_them(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", ["fast", "high"])
 def test_a_scale_for_each_element_matches_a_region(accuracy):
     built = tsb.Simulation(
@@ -102,6 +103,7 @@ def test_friction_and_gravity_set_the_slide(support):
     np.testing.assert_allclose((sim.model.shares @ sim.velocities)[:, 0], np.array([2, 2.4, 0]) * 0.5, atol=0.02)
 
 
+@pytest.mark.slow
 def test_current_and_buoyancy_match_a_scene_built_with_them():
     def pool(d, current, gravity):
         water = {"surface": True, "current": current, "law": "thrust"}
@@ -112,6 +114,7 @@ def test_current_and_buoyancy_match_a_scene_built_with_them():
     assert error(path(sim, 20), path(tsb.Simulation(pool(0.6, [0.2, 0, 0.4], [0, -4, 0])), 20)) < 0.02
 
 
+@pytest.mark.slow
 def test_a_props_density_is_its_own():
     prop = {"body": {"shape": "box", "size": [0.03] * 3, "cells": [1, 1, 1]}, "position": [0, 0.015, 0.2]}
     sim = tsb.Simulation(robot(position=[0, 0.02, 0], ground={}, props=[prop]))
@@ -121,6 +124,7 @@ def test_a_props_density_is_its_own():
     assert weights == pytest.approx((0.5 * 0.32 * 9.81, 3 * 0.027 * 9.81), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["beam", "shell", "planar"])
 def test_scales_from_a_tenth_to_ten_stay_stable(name):
     sim = tsb.Simulation(SCENES[name](1, 1, 1), 9, threads=1)

@@ -142,6 +142,7 @@ def test_a_plank_floats_at_archimedes_depth():
     assert centre(sim)[0, 1] == pytest.approx(0.02 - 0.3 * 0.04, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("support", [{"ground": {}}, {"obstacles": [{"shape": "floor"}]}])
 @pytest.mark.parametrize("modulus", [1e5, 1e9])
 def test_a_dropped_brick_gains_no_energy_and_comes_to_rest(support, modulus):
@@ -181,6 +182,7 @@ def test_a_body_with_no_elastic_tets_gains_only_the_integrator(name):
     assert "midside_positions" not in sim.get_state().solver and sim.converged.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", ["fast", "high"])
 @pytest.mark.parametrize("squash", [(1, 0, 1), (1, -1, 1), (-0.5, 0.2, 1)])
 def test_a_neo_hookean_body_recovers_from_inversion(accuracy, squash, recwarn):
@@ -194,6 +196,7 @@ def test_a_neo_hookean_body_recovers_from_inversion(accuracy, squash, recwarn):
     np.testing.assert_allclose(*volumes, rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", ["fast", "high"])
 def test_the_two_solids_agree_at_small_strain(accuracy):
     sags = []

@@ -53,6 +53,7 @@ def test_no_constant_tension_reaches_many_targets():
     assert episodes(envs, lambda _: np.tile(mean, (32, 1)))[1].mean() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "key", "goal"),
     [("trunk_reach", "right", "targets"), ("pneunet_bend", "down", "targets"), ("gripper_lift", "up", "goals")],
