@@ -64,6 +64,25 @@ def meshes(rounds: int) -> list[tuple[str, int, float, float]]:
     return [(*key, np.median(cost), np.median(cost / firsts[key[0]])) for key, cost in costs.items()]
 
 
+def at_tolerance(rounds: int) -> list[tuple[str, int, float, float, float]]:
+    """As a user would run them: tets, ms for each environment's control step, and ns and bytes for each tet in that."""
+    swim, sims, contenders = load_scene("octopus_swim"), {}, {}
+    for name, creature in ("octopus", _octopus(14, False)), ("octopus, ten times the tets", _octopus(19, True)):
+        sims[name] = sim = Simulation(Scene(creature=creature, medium=swim.medium, nerves=swim.nerves), 16, threads=1)
+        nerves = sim.make_nerves()
+        contenders[name] = replaying(sim, np.array([nerves.step() for _ in range(15)]))
+    cube = {"body": {"shape": "box", "size": (0.5,) * 3, "cells": (22,) * 3}, "position": (0, 0.26, 0)}
+    name = "a cube that lands on the ground, alone"
+    sims[name] = Simulation(Scene(creature=cube, ground={}), threads=1)
+    contenders[name] = replaying(sims[name], np.zeros((10, 0)))
+    rows = []
+    for name, rates in race(contenders, rounds).items():
+        sim, seconds = sims[name], 1 / np.median(rates)
+        tets, size = len(sim.model.tets), sum(array.nbytes for array in sim._batch.arrays.values())
+        rows.append((name, tets, 1e3 * seconds, 1e9 * seconds / tets, size / tets / sim.num_envs))
+    return rows
+
+
 def _megabytes_each(num_envs: int) -> float:
     reference(16, 1, 1)()  # compiles
     before = psutil.Process().memory_info().rss

@@ -74,6 +74,9 @@ def scale(rounds: int, plots: Path | None) -> None:
     print("Mesh, tets, ns per tet, iteration and environment, and that over the first's")
     for row in meshes:
         print("  {:20}{:8}{:8.1f}{:8.2f}".format(*row))
+    print("At the default tolerance: tets, ms per control step, and ns and bytes per tet")
+    for sized in scaling.at_tolerance(min(rounds, 2)):
+        print("  {:40}{:8}{:8.1f}{:8.0f}{:8.0f}".format(*sized))
     print("Environments, ms per control step of each, that over 64's, and MB for each")
     for batch in batches:
         print("  {:20}{:8.2f}{:8.2f}{:8.2f}".format(*batch))
