@@ -35,12 +35,12 @@ def success_rate(envs: SoftBodyVectorEnv, action: np.ndarray) -> float:
     return float(info["is_success"].mean())
 
 
-def varied_over_uniform(name: str, num_envs: int = 32, steps: int = 30) -> float:
+def varied_over_uniform(name: str, num_envs: int = 32, steps: int = 30, *, densities: bool = True) -> float:
     """Stiffness, density and strength from 0.5 to 2. The two batches step in turn, under the same actions."""
     rng, seconds = np.random.default_rng(0), np.zeros(2)
     sims = [Simulation(load_scene(name), num_envs, threads=1) for _ in range(2)]
     stiffness, density, muscle = 2 ** rng.uniform(-1, 1, (3, num_envs))
-    sims[1].set_parameters(stiffness_scale=stiffness, density_scale=density, muscle_scale=muscle)
+    sims[1].set_parameters(stiffness_scale=stiffness, density_scale=density**densities, muscle_scale=muscle)
     nerves = sims[0].make_nerves()
     for step in range(steps + 1):
         activation = nerves.step(rng.uniform(-0.5, 0.5, (num_envs, nerves.num_actions)))
@@ -61,7 +61,8 @@ def main() -> None:
         best = max(success_rate(envs, action) for action in constant_actions(name, envs))
         print(f"{name}: the best constant action succeeds in {best:.0%}", flush=True)
     for name in VARIED if arguments.part != "constant" else ():
-        print(f"{name}: a varied batch runs at {varied_over_uniform(name):.2f} of a uniform one's rate", flush=True)
+        every, same = (varied_over_uniform(name, densities=densities) for densities in (True, False))
+        print(f"{name}: a varied batch runs at {every:.2f} of a uniform one's rate, or {same:.2f} at one density")
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def test_taichi_itself_gives_the_same_motion(name, monkeypatch):
 def test_every_vector_width_and_thread_count_gives_the_same_bits(name, monkeypatch):
     paths = []
     for width, num_envs, threads in (8, 40, 1), (16, 40, 3), (8, 1, 1), (16, 2, 2):
-        monkeypatch.setattr(host, "vector_width", lambda width=width: width)
+        monkeypatch.setattr(host, "vector_width", lambda _, width=width: width)
         paths.append(path(name, num_envs, threads=threads))
     for other in paths[1:]:
         np.testing.assert_array_equal(other, paths[0][: len(other)])

@@ -25,7 +25,7 @@ class Batch:
     def __init__(
         self, system: Assembly, settings: Solver, num_envs: int, threads: int, tables: Tables, features: frozenset[str]
     ) -> None:
-        width = host.vector_width()
+        width = host.vector_width(system.creature.body.dimensions)
         lanes = 1 if num_envs * ALONE_COSTS <= width * threads else width
         groups = -(-num_envs // lanes)
         threads = min(threads, groups)

@@ -23,6 +23,6 @@ def host() -> Host:
     return Host(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-def vector_width() -> int:
-    """Lanes: they fill a register with AVX-512 or AVX2. Twice as many would spill. Results do not depend on it."""
-    return 16 if "+avx512f" in host().features.split(",") else 8
+def vector_width(dimensions: int) -> int:
+    """Lanes, on which results do not depend. They fill one register, since only a planar body has room for two."""
+    return 16 if dimensions == 2 or "+avx512f" in host().features.split(",") else 8
