@@ -46,12 +46,12 @@ def _prepare(name: str, num_envs: int) -> None:
     playing = 1 if scene.controller.qpcc else num_envs  # it solves each environment's frames in turn
     envs = SoftBodyVectorEnv(scene, playing, threads=1)
     observations, drive = envs.reset(seed=0)[0], controller.driver(envs.episodes)
-    start, levels = envs.sim.get_state(), []
+    start, levels = envs.episodes.sim.get_state(), []
     seconds = min(QPCC_SECONDS if scene.controller.qpcc else SECONDS * (1 + bool(scene.obstacles)), scene.task.seconds)
     for _ in range(round(seconds * scene.solver.control_rate) - 1):
         observations = envs.step(drive(observations))[0]
         levels.append(np.array(envs.episodes.nerves.activation))
-    sim = type(envs.sim)(scene, num_envs, threads=1)
+    sim = type(envs.episodes.sim)(scene, num_envs, threads=1)
     sim.set_state(start)
     _ready["run"] = replaying(sim, np.array(levels))
 

@@ -40,7 +40,8 @@ def _split(body: Body) -> Body:
 def _octopus(layers: int, split: bool) -> dict[str, Any]:
     body = Octopus(arm_layers=layers).build()
     body = _split(body) if split else body
-    cords = [{key: getattr(cord, key) for key in ("name", "group", "points", "radius", "fibres")} for cord in body.cords]
+    keys = "name", "group", "points", "radius", "fibres"
+    cords = [{key: getattr(cord, key) for key in keys} for cord in body.cords]
     return {"body": {"shape": "tets", "vertices": body.vertices, "tets": body.tets}, "muscles": {"cords": cords}}
 
 
