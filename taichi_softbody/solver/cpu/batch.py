@@ -16,7 +16,7 @@ from taichi_softbody.solver.plan import Plan
 from taichi_softbody.solver.report import Report
 from taichi_softbody.solver.shapes import check_fits, working_shapes
 
-ALONE_COSTS = 8  # lanes: roughly what an environment takes by itself, beside a group
+ALONE_COSTS = 8  # lanes of a group that one environment is taken to cost by itself
 
 
 class Batch:

@@ -20,9 +20,10 @@ TABLE_COLUMNS = 4
 
 _KERNEL = re.compile(r"define void @\w+\(%struct.RuntimeContext\* %context\) \{\nentry:\n")
 _ARGUMENTS = re.compile(r"bitcast i8\*\* %\d+ to (\{ .* \})\*\*")
-_PRODUCT = re.compile(r"  (%\d+) = fmul (<\d+ x float>) (%\d+|<.*>), (%\d+|<.*>|zeroinitializer)")
+_VECTOR = r"(%\d+|<.*>|zeroinitializer)"
+_PRODUCT = re.compile(rf"  (%\d+) = fmul (<\d+ x float>) {_VECTOR}, {_VECTOR}")
 _MARK = re.compile(r"  (%\d+) = call <\d+ x float> @llvm.minnum.\w+\(<\d+ x float> (%\d+), <\d+ x float> \2\)")
-_SUM = re.compile(r"  (%\d+) = (fadd|fsub) <(\d+) x float> (%\d+|<.*>|zeroinitializer), (%\d+|<.*>|zeroinitializer)")
+_SUM = re.compile(rf"  (%\d+) = (fadd|fsub) <(\d+) x float> {_VECTOR}, {_VECTOR}")
 # What a step needs of Taichi's runtime, as LLVM's own functions; and how many arguments each of those takes.
 _RUNTIME = {"@min_i32(": "@llvm.smin.i32(", "@max_i32(": "@llvm.smax.i32(", "@abs_f32(": "@llvm.fabs.f32("}
 _INTRINSICS = {"sqrt": 1, "floor": 1, "fabs": 1, "smin": 2, "smax": 2, "minnum": 2, "maxnum": 2, "fmuladd": 3}

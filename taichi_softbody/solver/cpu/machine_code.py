@@ -5,7 +5,6 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,10 @@ MOST_KEPT = 500  # files, of about 0.1 MB. Those that were used last stay.
 LONGEST_WAIT = 120  # seconds, for another process that is compiling the same kernel
 _DIGEST = hashlib.sha256().digest_size
 _SOURCES = "backend.py", "solver/**/*.py", "physics/*.py", "model/*.py"  # all that a kernel may be traced from
+# Read at import, so that it is of the code that runs even if the files are edited later.
+_SOURCE_HASH = hashlib.sha256(
+    b"".join(path.read_bytes() for pattern in _SOURCES for path in sorted(Path(__file__).parents[2].glob(pattern)))
+).hexdigest()
 
 _engines: list[Any] = []  # they own the code
 
@@ -59,7 +62,8 @@ def cached(description: str, make: Callable[[], bytes]) -> bytes:
     config = ti.lang.impl.current_cfg()
     if not config.offline_cache:
         return make()
-    key = hashlib.sha256(f"{_toolchain()} {description}".encode()).hexdigest()[:32]
+    named = _SOURCE_HASH, ti.__version__, llvmlite.__version__, host(), description
+    key = hashlib.sha256(repr(named).encode()).hexdigest()[:32]
     path = Path(config.offline_cache_file_path).absolute() / "machine_code" / f"{key}.o"
     if code := _read(path):
         return code
@@ -69,14 +73,6 @@ def cached(description: str, make: Callable[[], bytes]) -> bytes:
             with suppress(OSError):
                 _write(path, code)
     return code
-
-
-@cache
-def _toolchain() -> str:
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for path in sorted(path for pattern in _SOURCES for path in root.glob(pattern)):
-        digest.update(path.read_bytes())
-    return repr((digest.hexdigest(), ti.__version__, llvmlite.__version__, host()))
 
 
 @contextmanager
