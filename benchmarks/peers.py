@@ -7,6 +7,8 @@ import numpy as np
 import reference_octopus
 from contenders import BATCH, FLEX_OPTIONS, STEPS, Contender, mujoco_flex, mujoco_model, race, reference
 
+from taichi_softbody.geometry.topology import tet_volumes
+
 # Substeps and CG iterations. The first keeps our 240 Hz, and the second is the fastest that was found within 10 mm.
 TUNED = (8, 5), (2, 10)
 NEWTON_ITERATIONS = 1, 10  # the fewest, and those of Newton's own example
@@ -51,7 +53,7 @@ def newton_vbd(iterations: int) -> Contender:
     warp.set_device("cpu")
     with np.load(reference_octopus.default_case()) as case:
         vertices, tets = case["vertices"], case["tets"]
-    volumes = np.linalg.det(np.diff(vertices[tets], axis=1)) / 6
+    volumes = tet_volumes(vertices, tets)
     indices = np.where(volumes[:, None] > 0, tets, tets[:, [1, 0, 2, 3]]).ravel()
     builder, density = newton.ModelBuilder(), 10 / np.abs(volumes).sum()
     pose = {"pos": warp.vec3(0.0), "rot": warp.quat_identity(), "scale": 1.0, "vel": warp.vec3(0.0)}
@@ -79,7 +81,9 @@ def newton_vbd(iterations: int) -> Contender:
 
 def report(rounds: int) -> None:
     peers = {"MuJoCo flex, the baseline": mujoco_flex(), "MuJoCo's rollout": mujoco_rollout()}
-    mujoco_model(8, FLEX_OPTIONS)[0].set_mju_user_warning(lambda _: None)  # that so few iterations do not converge
+    import mujoco
+
+    mujoco.set_mju_user_warning(lambda _: None)  # that so few iterations do not converge
     for substeps, iterations in TUNED:
         options = f'{FLEX_OPTIONS} iterations="{iterations}"'
         error = 1e3 * flex_error(substeps, options)

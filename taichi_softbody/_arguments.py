@@ -40,6 +40,6 @@ def for_each(name: str, values: ArrayLike, envs: np.ndarray, shape: tuple[int, .
     given = np.shape(values)
     if (1, *given)[1 - len(shape) :] != shape[1:]:  # one point for many pins would crush them together
         raise InputError(f"{name} should have shape {shape[1:]} or {shape}, not {given}")
-    if np.ndim(values) == len(shape) and np.shape(values)[0] == len(envs):
+    if len(given) == len(shape) and given[0] == len(envs):
         return checked(name, values, (len(envs), *shape[1:]))
     return checked(name, values, shape)[envs]

@@ -54,18 +54,19 @@ def copied(stepper: Stepper, inputs: Inputs, envs: np.ndarray, time: np.ndarray)
 
 def check_state(state: State, stepper: Stepper, inputs: Inputs, count: int) -> None:
     """That it can be put in `count` of these environments."""
+    rows = {name: stepper.batch.shapes[name][1:2] for name in _CACHES}
+    rows |= {"obstacles": inputs.obstacles.home.shape} if len(inputs.obstacles.home) else {}
+    if stepper.nodes.num_midsides:
+        rows |= dict.fromkeys(_BULGES.values(), (stepper.nodes.num_midsides, 3))
+    rows |= {"loads": (1,)} if stepper.settings.accuracy == "high" else {}
+    own = stepper.given.starts[1]
+    wanted = [(own, stepper.dim)] * 2 + [(stepper.given.num_vertices - own, stepper.dim)] * 2
     given = state.positions, state.velocities, state.prop_positions, state.prop_velocities
-    own = copied(stepper, inputs, np.arange(1), np.zeros(1))
-    wanted = own.positions, own.velocities, own.prop_positions, own.prop_velocities
-    fits = all(theirs.shape[1:] == ours.shape[1:] for theirs, ours in zip(given, wanted, strict=True))
-    if not fits or _row_shapes(state.solver) != _row_shapes(own.solver):
+    fits = [values.shape[1:] for values in given] == wanted
+    if not fits or {name: values.shape[1:] for name, values in state.solver.items()} != rows:
         raise InputError("this state comes from another scene: use one from get_state on the same scene")
     if len(state) not in (1, count):
         raise InputError(f"the state holds {len(state)} environments, not 1 or {count}: index it to pick some")
-
-
-def _row_shapes(arrays: dict[str, np.ndarray]) -> dict[str, tuple[int, ...]]:
-    return {name: values.shape[1:] for name, values in arrays.items()}
 
 
 def restore(stepper: Stepper, inputs: Inputs, envs: np.ndarray, x: Parts, v: Parts, solver: dict[str, Any]) -> None:

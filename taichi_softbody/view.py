@@ -165,5 +165,5 @@ def main(argv: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(50_000)  # imports make a million objects, and almost no garbage
+    gc.set_threshold(50_000)  # imports make many objects, and almost no garbage
     sys.exit(main())

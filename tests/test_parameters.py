@@ -8,6 +8,7 @@ import pytest
 from bodies import robot
 
 import taichi_softbody as tsb
+from taichi_softbody.solver.cpu.launch import _functions
 
 CLAMP = {"box": [[-1, -1, -1], [-0.1, 1, 1]]}
 CORD = {"name": "top", "radius": [0.02, 0.02], "points": [[x, 0.02, 0] for x in (0.1, 0.03, -0.03, -0.1)]}
@@ -141,11 +142,11 @@ def test_new_values_compile_nothing_spare_the_rest_and_repeat():
     sim, alone = tsb.Simulation(beam(1, 1, 1), 4, threads=1), tsb.Simulation(beam(1, 1, 1))
     sim.set_parameters(stiffness_scale=[1, 1.5, 0.6, 2])
     path(sim, 1)
-    launch = sim._batch._launch
+    kernels, launch = len(_functions), sim._batch._launch
     sim.set_parameters(muscle_scale=[3, 3, 3, 3], gravity=[0, -1, 0], mask=np.arange(4) == 2)
     sim.reset()
     ours = path(sim, 3)
-    assert sim._batch._launch is launch
+    assert len(_functions) == kernels and sim._batch._launch is launch
     assert sim.parameters.muscle_scale[:, 0].tolist() == [1, 1, 3, 1]
     alone.set_parameters(stiffness_scale=0.6, muscle_scale=3, gravity=[0, -1, 0])
     np.testing.assert_array_equal(path(alone, 3)[:, 0], ours[:, 2])

@@ -40,10 +40,5 @@ class Launch:
             runtime.prog = self._program
         self._launch = intercept.launch
 
-    @property
-    def is_stale(self) -> bool:
-        """Whether Taichi has been started again since, or stopped."""
-        return ti.lang.impl.get_runtime().prog is not self._program
-
     def __call__(self) -> None:
         self._program.launch_kernel(*self._launch)

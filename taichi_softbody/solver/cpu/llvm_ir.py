@@ -35,7 +35,6 @@ class UnexpectedIR(RuntimeError):
 
 def captured(kernel: Callable[..., None], *arguments: Any) -> str:
     """The kernel's first branch must be `if 0`, around all of it. That spares Taichi the time of optimising it."""
-    backend.start("cpu", threaded=False)
     with tempfile.TemporaryDirectory() as folder:
         # Taichi can only write it to the working folder.
         with backend.explicit_vectors(print_kernel_llvm_ir=True, offline_cache=False):

@@ -17,8 +17,13 @@ from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex, zeros
 
 
 @macro
+def _places(p: Any, vector: Any, row: Any) -> tuple[Any, ...]:
+    return tuple(at(vector, 0, row + axis) for axis in range(p.dimensions))
+
+
+@macro
 def _load(p: Any, vector: Any, row: Any) -> tuple[Any, ...]:
-    return tuple(variable(at(vector, 0, row + axis)) for axis in range(p.dimensions))
+    return tuple(map(variable, _places(p, vector, row)))
 
 
 @macro
@@ -43,11 +48,6 @@ def _add_product(
         results.append(reduce(sign, terms, Value(total)))
     for place, result in zip(sums, results, strict=False):
         place._assign(result.expression)
-
-
-@macro
-def _places(p: Any, vector: Any, row: Any) -> tuple[Any, ...]:
-    return tuple(at(vector, 0, row + axis) for axis in range(p.dimensions))
 
 
 @macro
