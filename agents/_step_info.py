@@ -11,7 +11,7 @@ def step_values(info: Mapping[str, Any], key: str, num_envs: int) -> np.ndarray:
     values = np.full(num_envs, np.nan)
     for source in info, info.get("final_info", {}):
         if key in source:
-            values = np.where(source[f"_{key}"], source[key], values)
+            values = np.where(source.get(f"_{key}", True), source[key], values)
     return values
 
 

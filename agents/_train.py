@@ -64,7 +64,7 @@ def train(
         scene: A `Scene`, a scene file or the name of a shipped scene.
         out: A new or empty directory, for the controller, the log and the checkpoint.
         task: A `Task`, its class, or `"file.py:Class"`. By default, the one that the scene names.
-        method: `ppo`, `genetic`, `annealing`, `simplex` or `cma`. By default the scene's, or else `ppo`.
+        method: `ppo`, `shac`, `genetic`, `annealing`, `simplex` or `cma`. By default the scene's, or else `ppo`.
         minutes: The budget in time. With neither this nor `steps`, it is 20.
         steps: The budget in control steps, over all environments.
         seed: By default 0.
@@ -96,7 +96,7 @@ def train(
     name = method or ("ppo" if preset else scene.training.method)
     learning = make_method(name, scene, own_task, device=device, **options)
     # The settings of a scene's search are for its own task.
-    inherits = not (preset or resume or (own_task and scene.task and name != "ppo"))
+    inherits = not (preset or resume or (own_task and scene.task and name not in ("ppo", "shac")))
     own = scene_training(scene, learning) if inherits else Training()
     request = Request(
         scene=scene_name(scene),

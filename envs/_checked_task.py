@@ -13,6 +13,7 @@ import numpy as np
 from taichi_softbody._arguments import checked
 from taichi_softbody.envs._task import Task
 from taichi_softbody.errors import InputError, RunError, TaskError, TaskWarning
+from taichi_softbody.geometry.vectors import _like
 from taichi_softbody.simulation import Simulation
 
 RUNAWAY = 1e9  # m or m/s: a body this far gone is about to diverge, and overflows whatever measures it
@@ -88,7 +89,7 @@ class CheckedTask:
         if not given:
             raise self.fault("reward", "returned no terms. Give one or more.")
         terms = {f"reward_{name}": checked(values, f" for {name!r}") for name, values in given.items()}
-        return np.sum(list(terms.values()), axis=0).astype(float), terms
+        return np.stack([*terms.values()]).sum(axis=0).astype(float), terms
 
     def flags(self, name: str) -> np.ndarray:
         values = self._column(name, self.call(name))
@@ -126,7 +127,7 @@ class CheckedTask:
 
     def _numbers(self, name: str, given: Any, label: str = "") -> np.ndarray:
         try:
-            values = np.asarray(given)
+            values = np.asarray(given, like=_like(given))
         except (TypeError, ValueError, RuntimeError):
             values = np.asarray(None)
         if values.dtype.kind not in "biuf":

@@ -19,6 +19,7 @@ from taichi_softbody.envs._task_loading import TaskLike, load_task, mark_in_use,
 from taichi_softbody.envs.tasks import scene_task
 from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.planar import in_space
+from taichi_softbody.geometry.vectors import _like
 from taichi_softbody.scene import Scene
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.simulation import DivergenceWarning, Simulation
@@ -131,7 +132,7 @@ class EpisodeLoop:
         """An environment that diverges ends with no reward, success or speed."""
         calls, shape = self._calls, (self.sim.num_envs, self.num_actions)
         checked = checked_actions(actions, shape)
-        clipped = checked if actions is None else np.clip(np.asarray(actions), -1, 1)
+        clipped = checked if actions is None else np.clip(np.asarray(actions, like=_like(actions)), -1, 1)
         activation, self.context.forces = self.nerves.step(checked[:, : self.nerves.num_actions]), None
         calls.call("before_step", clipped)
         self.context.diverged = diverged = self._simulate(activation, calls.forces(self.context.forces))

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -129,6 +130,27 @@ class Task(ABC):
 
         Returns:
             Shape (num_envs,), or such terms by name. Terms are added up, and each is in the info as `reward_<name>`.
+        """
+
+    def torch_observe(self, sim: Simulation) -> Any:  # noqa: B027
+        """`observe` in torch, for `--method shac`. It is needed only where that cannot differentiate the NumPy.
+
+        Args:
+            sim: The batch, whose positions and velocities are tensors.
+
+        Returns:
+            A tensor with the same values as `observe`.
+        """
+
+    def torch_reward(self, sim: Simulation, actions: Any) -> Any:  # noqa: B027
+        """Likewise `reward`. It may be a smooth stand-in for a reward that has no gradient.
+
+        Args:
+            sim: The batch, whose positions and velocities are tensors.
+            actions: A tensor.
+
+        Returns:
+            A tensor of shape (num_envs,), or such terms by name.
         """
 
     def terminated(self, sim: Simulation) -> ArrayLike:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_softbody.geometry.planar import in_space
-from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.geometry.vectors import _like, unit
 from taichi_softbody.model import Model
 
 __all__ = ["BodyFrame", "Motion"]
@@ -81,9 +81,18 @@ class BodyFrame:
 
 def fit_rotations(rest: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The rotations that best take `rest` (k, 3) to each of `points` (envs, k, 3), both centred."""
-    left, _, right = np.linalg.svd(points.transpose(0, 2, 1) @ rest)
+    covariance = points.transpose(0, 2, 1) @ rest
+    plain = covariance if _like(covariance) is None else covariance.values
+    left, _, right = np.linalg.svd(plain)
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-    return left @ right
+    rotations = left @ right
+    if plain is covariance:
+        return rotations
+    # The SVD has no gradient where two singular values are equal. One step of Newton's method has the rotation's own.
+    stretch, changing = (rotations.transpose(0, 2, 1) @ own for own in (plain, covariance))
+    stiffness = stretch.trace(axis1=1, axis2=2)[:, None, None] * np.eye(3) - stretch
+    turn = np.linalg.pinv(stiffness) @ (changing - changing.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0], None]
+    return rotations + np.cross(rotations, turn.transpose(0, 2, 1))
 
 
 def _spans_plane(model: Model, vertices: np.ndarray) -> bool:
@@ -126,7 +135,7 @@ class AffineFrame:
 
     def sums(self, positions: np.ndarray) -> np.ndarray:
         """(..., 4, 3) from (..., vertices, 3): cheap enough to keep at every step, for `pose` to finish at once."""
-        return self._weights @ np.ascontiguousarray(positions, float)
+        return self._weights @ np.ascontiguousarray(positions, float, like=_like(positions))
 
     @staticmethod
     def pose(sums: np.ndarray) -> Pose:
@@ -143,7 +152,7 @@ def heading(positions: np.ndarray, frame: tuple[int, int]) -> np.ndarray:
 
 
 def as_complex(vectors: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(vectors, np.float32).view(np.complex64)[..., 0]
+    return np.ascontiguousarray(vectors, np.float32, like=_like(vectors)).view(np.complex64)[..., 0]
 
 
 def in_local_frame(positions: np.ndarray, velocities: np.ndarray, frame: tuple[int, int]) -> np.ndarray:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody.envs.frames import BodyFrame, as_complex
 from taichi_softbody.geometry.planar import in_space
+from taichi_softbody.geometry.vectors import _like
 from taichi_softbody.model import Model
 from taichi_softbody.simulation import Simulation
 
@@ -20,7 +21,8 @@ def concatenate(*parts: ArrayLike) -> np.ndarray:
     Returns:
         Shape (num_envs, any), in float32.
     """
-    return np.concatenate([part.reshape(len(part), -1) for part in map(np.asarray, parts)], axis=1, dtype=np.float32)
+    arrays = [np.asarray(part, like=_like(part)) for part in parts]
+    return np.concatenate([part.reshape(len(part), -1) for part in arrays], axis=1, dtype=np.float32)
 
 
 def centre_of_mass(sim: Simulation) -> np.ndarray:
@@ -88,7 +90,7 @@ class Keypoints:
             keypoint's offset from rest, and its velocity relative to the centre of mass.
         """
         motion, own = self.frame.motion(sim.positions, sim.velocities), self.vertices
-        given = [in_space(np.asarray(vector)) for vector in vectors]
+        given = [in_space(np.asarray(vector, like=_like(vector))) for vector in vectors]
         overall = np.stack([*given, np.broadcast_to([0, 1, 0], motion.velocity.shape), motion.velocity], axis=1)
         offsets = motion.in_body_frame(motion.positions[:, own] - motion.origin[:, None]) - self.frame.rest[own]
         relative = motion.in_body_frame(motion.velocities[:, own] - motion.velocity[:, None])
@@ -117,5 +119,6 @@ class SpringLengths:
 
     def read(self, positions: np.ndarray, envs: np.ndarray) -> None:
         first, second = (as_complex(positions[envs]).take(end, axis=1) for end in self._ends)
+        self.readings = np.asarray(self.readings, like=_like(positions))
         self.readings[envs, 1] = self.readings[envs, 0]
         self.readings[envs, 0] = np.abs(second - first) * self._scale

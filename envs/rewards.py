@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody.envs._task import TaskContext
 from taichi_softbody.errors import InputError
-from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.geometry.vectors import _like, unit
 from taichi_softbody.scene import Reward
 
 __all__ = ["Increment", "effort", "velocity_tracking"]
@@ -56,7 +56,7 @@ class Increment:
         """
         if np.isnan(self._paid).all():
             raise InputError("this Increment has no score to start from: call its reset(mask, scores) in your reset")
-        paid, self._paid = self._paid, np.array(scores, float)
+        paid, self._paid = self._paid, np.array(scores, float, like=_like(scores))
         return self._paid - paid
 
 

@@ -44,6 +44,7 @@ _PUBLIC_MODULES = (
     "taichi_softbody",
     "taichi_softbody.agents",
     "taichi_softbody.agents.adapters",
+    "taichi_softbody.autodiff",
     "taichi_softbody.envs",
     "taichi_softbody.envs.disturbances",
     "taichi_softbody.envs.frames",

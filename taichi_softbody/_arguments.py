@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from taichi_softbody.errors import InputError
+from taichi_softbody.geometry.vectors import _like
 
 
 def count(name: str, value: Any) -> int:
@@ -17,7 +18,7 @@ def count(name: str, value: Any) -> int:
 
 def checked(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     with np.errstate(over="ignore"):
-        given = np.asarray(values, dtype=np.float32)
+        given = np.asarray(values, dtype=np.float32, like=_like(values))
     try:
         array = np.broadcast_to(given, shape)
     except ValueError:

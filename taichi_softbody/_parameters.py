@@ -119,3 +119,17 @@ def scalars(rows: Parameters) -> dict[str, np.ndarray]:
         f"{name}_{axis}": getattr(rows, name)[:, i] for name in ("gravity", "current") for i, axis in enumerate("xyz")
     }
     return vectors | {"friction_scale": rows.friction_scale}
+
+
+def pulled_back(of_cells: np.ndarray, of_scalars: Mapping[str, np.ndarray], elements: int) -> dict[str, np.ndarray]:
+    """The cotangent of each parameter, from those of `by_cell` and `scalars`."""
+    found = {name: of_cells[:, i, :elements] + of_cells[:, i, -1:] / elements for i, name in enumerate(BY_ELEMENT)}
+    if of_cells.shape[2] == 1:  # a body with no cells has the last alone
+        found = {name: of_cells[:, i] for i, name in enumerate(BY_ELEMENT)}
+    found |= {
+        name: np.column_stack([of_scalars[f"{name}_{axis}"] for axis in "xyz"]) for name in ("gravity", "current")
+    }
+    return found | {
+        "friction_scale": of_scalars["friction_scale"],
+        "prop_density_scale": of_cells[:, 2, elements:-1].sum(axis=1),
+    }

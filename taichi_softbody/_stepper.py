@@ -25,11 +25,13 @@ MOST_AT_ONCE = 16  # environments whose own constants are worked out together
 class Stepper:
     """`given` is the user's system, and `stepped` the one with the solver's nodes."""
 
-    def __init__(self, given: Assembly, settings: Solver, num_envs: int, arch: str, threads: int) -> None:
+    def __init__(
+        self, given: Assembly, settings: Solver, num_envs: int, arch: str, threads: int, features: frozenset[str]
+    ) -> None:
         self.given, self.nodes, self.settings, self._arch, self._threads = given, Nodes(given), settings, arch, threads
-        self.stepped, self.num_envs, self.features = self.nodes.system, num_envs, frozenset[str]()
+        self.stepped, self.num_envs, self.features = self.nodes.system, num_envs, features
         self.dim, self.implicit_steps = given.creature.body.dimensions, settings.substeps * settings._stages
-        self._variation: Variation | None = None
+        self.variation: Variation | None = None
         self._gauges: Gauges | None = None
         if arch != "cpu":
             backend.start(arch)
@@ -42,12 +44,12 @@ class Stepper:
 
     @property
     def gauges(self) -> Gauges:
-        self._gauges = self._gauges or Gauges(self.cells, self._variation.system if self._variation else self.stepped)
+        self._gauges = self._gauges or Gauges(self.cells, self.variation.system if self.variation else self.stepped)
         return self._gauges
 
     def masses(self) -> np.ndarray:
         """(environments, nodes), or (1, nodes) if all have the scene's."""
-        if not self._variation:
+        if not self.variation:
             return self.stepped.per_vertex("masses")[None]
         return self.cells.masses(by_cell(self.parameters, self.cells.size)[:, 2])
 
@@ -78,14 +80,14 @@ class Stepper:
     def enable(self, feature: str) -> None:
         if feature in self.features:
             return
-        variation, old = self._variation, self.batch
+        variation, old = self.variation, self.batch
         if feature == VARIED:
             variation = Variation(self.cells, self.settings, checked_solve_tables(self.stepped, self.settings))
         new = self._made(self.features | {feature}, variation)
         for name in (*STATE, *INPUTS, "activation"):
             if old.shapes[name][1]:
                 new.write(name, self._all, old.read(name))
-        self.batch, self.features, self._variation, self._gauges = new, self.features | {feature}, variation, None
+        self.batch, self.features, self.variation, self._gauges = new, self.features | {feature}, variation, None
         if feature == VARIED:
             self.parameters = Parameters(**{name: np.array(values) for name, values in vars(self.parameters).items()})
             self.set_parameters(self._all, self.parameters)
@@ -94,11 +96,11 @@ class Stepper:
 
     def set_parameters(self, envs: np.ndarray, rows: Parameters) -> None:
         self.enable(VARIED)
-        assert self._variation
+        assert self.variation
         scales, others = by_cell(rows, self.cells.size), scalars(rows)
         for first in range(0, len(envs), MOST_AT_ONCE):
             part = slice(first, first + MOST_AT_ONCE)
-            lanes = self._variation.lanes(scales[part], {name: values[part] for name, values in others.items()})
+            lanes = self.variation.lanes(scales[part], {name: values[part] for name, values in others.items()})
             for name, values in lanes.items():
                 self.batch.write(name, envs[part], values)
             for name, values in vars(rows).items():

@@ -4,6 +4,7 @@ __all__ = [
     "CollapseWarning",
     "ConvergenceWarning",
     "DivergenceWarning",
+    "GradientWarning",
     "InputError",
     "LockingWarning",
     "RunError",
@@ -45,8 +46,12 @@ class WobbleWarning(RuntimeWarning):
     """A very soft body with no damping is on a slope, down which its vibration may walk it."""
 
 
+class GradientWarning(RuntimeWarning):
+    """A gradient may be wrong. The message says why, and what to change."""
+
+
 class TaskWarning(UserWarning):
     """A task has a method or an attribute whose name looks like a slip."""
 
 
-_ADVICE = TaskWarning, ConvergenceWarning, CollapseWarning, LockingWarning, WobbleWarning
+_ADVICE = TaskWarning, ConvergenceWarning, CollapseWarning, LockingWarning, WobbleWarning, GradientWarning

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +54,8 @@ class Simulation:
         InputError: An argument or the scene is wrong, or the batch does not fit in memory.
     """
 
+    _FEATURES: ClassVar[frozenset[str]] = frozenset()  # of the plan, from the start
+
     def __init__(
         self,
         scene: Scene,
@@ -85,7 +87,7 @@ class Simulation:
         self.props = system.bodies[1:]
         self.dt = 1 / self.settings.control_rate
         self._rest_props = system.per_vertex("vertices")[self.num_vertices :, : self.dim]
-        self._stepper = Stepper(system, self.settings, self.num_envs, arch, self.threads)
+        self._stepper = Stepper(system, self.settings, self.num_envs, arch, self.threads, self._FEATURES)
         self.arch = arch if arch == "cpu" else str(backend.running())
         self._inputs, self._ranges = Inputs(self._stepper), ranges_of(self.model)
         self._time = np.zeros(self.num_envs)

@@ -16,6 +16,7 @@ LAYERS = [
     {"_arguments", "_guards", "_measurements", "_obstacle_motion", "_parameters"},
     {"_state", "_readings", "_inputs", "_stepper"},
     {"simulation"},
+    {"autodiff"},
     {"envs", "designer"},
     {"agents"},
     {"view", "train", "evaluate", "design"},
@@ -45,5 +46,5 @@ def test_imports_point_one_way():
             if package == "taichi_softbody" and inside:
                 assert RANK[inside[0]] <= RANK[part(path)], f"{path} imports {inside[0]}"
                 assert (part(path), inside[0]) != ("render", "solver"), f"{path}: drawing owns no physics"
-            assert package != "torch" or part(path) in ("agents", "_compat"), f"{path} imports torch"
+            assert package != "torch" or part(path) in ("agents", "autodiff", "_compat"), f"{path} imports torch"
             assert package != "taichi" or part(path) == "backend", f"{path} should get Taichi from backend"

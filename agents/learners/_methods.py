@@ -12,16 +12,21 @@ if TYPE_CHECKING:  # the train command's --help lists the methods, and must not 
 
 # Methods of one family share their settings.
 FAMILIES = {"ppo": "ppo", "genetic": "genetic", "annealing": "optimiser", "simplex": "optimiser", "cma": "optimiser"}
+FAMILIES["shac"] = "shac"
 METHODS = tuple(FAMILIES)
 
 
 def make_method(name: str, scene: "Scene", task: "Task | None", *, device: str = "cpu", **options: Any) -> "Method":
-    """`options` are Simulation's. Only PPO imports torch."""
+    """`options` are Simulation's. Only PPO and SHAC import torch."""
     if name not in METHODS:
         raise InputError(f"there is no method {name!r}. Choose from {', '.join(METHODS)}.")
     if name != "ppo":
         if device != "cpu":
-            raise InputError(f"--device is for PPO's networks, and {name} has none. Drop it.")
+            raise InputError(f"--device is for PPO's networks, and {name} runs on the CPU. Drop it.")
+        if name == "shac":
+            from taichi_softbody.agents.learners._shac.method import ShacMethod
+
+            return ShacMethod(scene, task, **options)
         from taichi_softbody.agents.learners._search.methods import search_for
 
         options.pop("learner_threads", None)

@@ -9,11 +9,16 @@ from taichi_softbody.envs.rewards import LateSpeed
 from taichi_softbody.envs.starts import scatter
 from taichi_softbody.envs.tasks._base import SceneTask, require_three_dimensions
 from taichi_softbody.envs.tasks._proprioception import muscle_state, pattern_phases, watched_vertices
+from taichi_softbody.geometry.vectors import _like
 from taichi_softbody.scene import TargetsTask, TravelTask
 from taichi_softbody.simulation import Simulation
 
 TARGET_REWARD = 1.0
 ORDERED_REACH = 3.0  # body lengths to the target that stands for a direction given by hand
+
+
+def _contiguous(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values, float, like=_like(values))
 
 
 class Locomotion(SceneTask):
@@ -45,7 +50,7 @@ class Locomotion(SceneTask):
     def observe(self, sim: Simulation) -> np.ndarray:
         pose, into_body, nerves = self.pose, self.pose.axes.transpose(0, 2, 1), self.context.nerves
         shape = (self.positions[:, self._watched] / self.length - pose.centre[:, None]) @ into_body
-        motion = np.ascontiguousarray(sim.velocities[:, self._watched], float) / self.length @ into_body
+        motion = _contiguous(sim.velocities[:, self._watched]) / self.length @ into_body
         whole = pose.local(self.goals(sim) - pose.nose), pose.axes, pose.centre[:, 1]
         return concatenate(*whole, shape, motion, muscle_state(nerves), pattern_phases(nerves))
 
@@ -61,7 +66,7 @@ class Locomotion(SceneTask):
         return ((self.pose.centre - self.before.centre) * self.pose.axes[:, 0]).sum(axis=1)
 
     def _measure(self, sim: Simulation) -> None:
-        self.positions = np.ascontiguousarray(sim.positions, float)
+        self.positions = _contiguous(sim.positions)
         self.pose = self.frame.pose(self.frame.sums(self.positions))
 
 

@@ -104,7 +104,7 @@ class GroupMotor(DirectMotor):
     def _next_levels(self, actions: np.ndarray) -> np.ndarray:
         skew, angle, scale = (actions.reshape(len(actions), -1, 3) * GROUP_RANGES).transpose(2, 0, 1)
         v, cos, sin = 0.1 + 1 / (1 + np.exp(-(NEUTRAL_SCALE + scale))), np.cos(angle), np.sin(angle)
-        transform = np.array([v * cos + skew * sin, skew * cos - v * sin, v * sin, v * cos])  # row by row
+        transform = np.stack([v * cos + skew * sin, skew * cos - v * sin, v * sin, v * cos])  # row by row
         a, b, c, d = transform.take(self.wiring.owners, axis=2)
         stretch = np.sqrt((a * self._x + b * self._y) ** 2 + (c * self._x + d * self._y) ** 2)
         wanted = ((self._relaxed - stretch) / self._span).clip(0, 1)

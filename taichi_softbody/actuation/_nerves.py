@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from taichi_softbody.actuation._protocol import ActionModel
 from taichi_softbody.errors import InputError
+from taichi_softbody.geometry.vectors import _like
 from taichi_softbody.model import Model
 from taichi_softbody.model.cords import SEGMENTS
 
@@ -22,17 +23,16 @@ def central_pattern(time: ArrayLike, pulse: ArrayLike, amplitude: ArrayLike, per
 
 def propagate(signal: np.ndarray, mu: np.ndarray, alpha: np.ndarray, beta: np.ndarray, kappa: np.ndarray) -> None:
     """Eq. 13, kappa times over, in place on `signal` (segments, ...). A fraction of a pass is blended in."""
-    arriving = np.empty_like(signal[1:])
-    for done in range(int(np.ceil(kappa.max(initial=0)))):
-        share = np.clip(kappa - done, 0, 1)
-        np.multiply(signal[:-1], share * alpha, out=arriving)
-        signal[1:] *= 1 - share * (1 - beta)
-        signal[1:] += arriving
-        signal[0] += share * (mu - signal[0])
+    passes = np.arange(int(np.ceil(kappa).max(initial=0)), dtype=np.result_type(kappa.dtype, np.float32))
+    shares, now = np.clip(kappa - passes.reshape(-1, *[1] * kappa.ndim), 0, 1), signal
+    for share, arriving, kept in zip(shares, shares * alpha, 1 - shares * (1 - beta), strict=True):
+        first = now[:1]
+        now = np.concatenate([first + share * (mu - first), now[1:] * kept + now[:-1] * arriving])
+    signal[:] = now
 
 
 def checked_actions(actions: ArrayLike | None, shape: tuple[int, int]) -> np.ndarray:
-    values = np.zeros(shape) if actions is None else np.asarray(actions, dtype=float)
+    values = np.zeros(shape) if actions is None else np.asarray(actions, float, like=_like(actions))
     if values.shape != shape:
         raise InputError(f"actions should have shape {shape}, not {values.shape}")
     if not np.isfinite(values).all():
@@ -94,7 +94,7 @@ class NervousSystem(ActionModel):
     @property
     def activation(self) -> np.ndarray:
         """(num_envs, num_actuators), for Simulation.step. Springs, polylines and listed fibres stay relaxed."""
-        levels = np.zeros((len(self.time), self.num_actuators), np.float32)
+        levels = np.zeros((len(self.time), self.num_actuators), np.float32, like=_like(self._signal))
         levels[:, : self.num_cords * SEGMENTS] = self.signal.reshape(len(self.time), -1)
         levels[:, self.num_actuators - self._direct.shape[1] :] = self._direct
         return levels
@@ -116,7 +116,7 @@ class NervousSystem(ActionModel):
         checked = checked_actions(actions, (len(self.time), self.num_actions))
         of_cords, direct = np.split(checked, [self.shifts[0].size], axis=1)
         self.shifts = kept * self.shifts + (1 - kept) * of_cords.reshape(self.shifts.shape)
-        self._direct[:] = kept * self._direct + (1 - kept) * direct.clip(0, 1)
+        self._direct = (kept * self._direct + (1 - kept) * direct.clip(0, 1)).astype(np.float32)
         commands = self._commands()
         self.time += self.dt
         return self._excite(commands.astype(np.float32))
@@ -133,9 +133,10 @@ class NervousSystem(ActionModel):
         mu = np.clip(pattern + ranges.mu * shifts[0], 0, 1)
         alpha = np.clip(rhythm["alpha"] + ranges.alpha * d_alpha, 0, 1)
         beta = np.clip(rhythm["beta"] + ranges.beta * d_beta, 0, 1 - alpha)  # any more, and the signal would grow
-        return np.array([mu, alpha, beta, np.maximum(rhythm["kappa"] + ranges.kappa * d_kappa, 0)])
+        return np.stack([mu, alpha, beta, np.maximum(rhythm["kappa"] + ranges.kappa * d_kappa, 0)])
 
     def _excite(self, commands: np.ndarray) -> np.ndarray:
+        self._signal = np.asarray(self._signal, like=_like(commands))
         if self._travelling:
             propagate(self._signal, *commands)
             self._signal *= self._signal > SILENCE

@@ -1,6 +1,13 @@
 """Arrays of vectors, which lie along the last axis."""
 
+from typing import Any
+
 import numpy as np
+
+
+def _like(values: Any) -> Any:
+    """For the `like` of np.asarray and its kin, so that an array that carries a gradient is not made a plain one."""
+    return values if hasattr(values, "_carries_gradient") else None
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

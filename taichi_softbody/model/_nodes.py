@@ -1,5 +1,6 @@
 """The solver's nodes, and the user's vertices among them."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +32,9 @@ class Nodes:
     def at_vertices(self, of_nodes: np.ndarray) -> np.ndarray:
         return of_nodes[:, self._vertices] if self.num_midsides else of_nodes
 
+    def at_midsides(self, of_nodes: np.ndarray) -> np.ndarray:
+        return of_nodes[:, self._midsides]
+
     def at_nodes(self, of_vertices: np.ndarray, bulges: np.ndarray | float = 0) -> np.ndarray:
         """Linear along each edge, plus its `bulges`."""
         if not self.num_midsides:
@@ -41,10 +45,17 @@ class Nodes:
 
     def to_vertices(self, forces: np.ndarray) -> np.ndarray:
         """Each midside node's force is shared between the ends of its edge."""
-        total = np.array(self.at_vertices(forces))
-        for end in self._ends.T if self.num_midsides else ():
-            np.add.at(total.swapaxes(0, 1), end, forces[:, self._midsides].swapaxes(0, 1) / 2)
-        return total
+        if not self.num_midsides:
+            return np.array(forces)
+        by_node = forces.swapaxes(0, 1)
+        total = self._gathering @ by_node.reshape(len(by_node), -1)
+        return np.array(total.reshape(-1, *by_node.shape[1:]).swapaxes(0, 1), forces.dtype, order="C")
+
+    @cached_property
+    def _gathering(self) -> sparse.csr_array:
+        count = len(self._vertices)
+        places = np.append(np.arange(count), self._ends), np.append(self._vertices, self._midsides.repeat(2))
+        return sparse.csr_array((np.repeat([1, 0.5], [count, self._ends.size]), places))
 
     def loads(self, forces: np.ndarray) -> np.ndarray:
         """From forces on the vertices, with the same net force and torque.
@@ -54,17 +65,34 @@ class Nodes:
         """
         if not self.num_midsides:
             return forces
-        of_nodes, spare = np.zeros((len(forces), self.system.num_vertices, 3)), np.array(forces, float)
-        for cells, sizes, to_each_edge in self._carriers:
-            loaded = np.asarray(spare.any(axis=2))[:, cells].all(axis=2) * sizes
-            held = loaded @ incidence(cells, forces.shape[1]) / cells.shape[1]
-            density = spare / np.where(held > 0, held, np.inf)[..., None]
-            one, other = (density[:, end] for end in self._ends.T)
-            common = np.where(one * other > 0, np.where(np.abs(one) < np.abs(other), one, other), 0)
-            of_nodes[:, self._midsides] += 2 * common * (loaded @ to_each_edge)[..., None]
-            spare[held > 0] = 0
+        of_nodes = np.zeros((len(forces), self.system.num_vertices, 3))
+        for _, (one, other), shares in self._distributed(forces):
+            common = np.where(np.abs(one) < np.abs(other), one, other)
+            of_nodes[:, self._midsides] += common * shares
         of_nodes[:, self._vertices] = forces - self.to_vertices(of_nodes)
         return of_nodes
+
+    def loads_transposed(self, forces: np.ndarray, cotangents: np.ndarray) -> np.ndarray:
+        """The cotangents of these forces, from those of their `loads`. Ends that are loaded alike get half each."""
+        total, bulges = np.array(self.at_vertices(cotangents)), self.bulges(cotangents)
+        for held, (one, other), shares in self._distributed(forces):
+            first = np.where(np.isclose(one, other, atol=0), 0.5, np.abs(one) < np.abs(other))
+            for end, share in zip(self._ends.T, (first, 1 - first), strict=True):
+                np.add.at(total.swapaxes(0, 1), end, (bulges * shares * share / held[:, end]).swapaxes(0, 1))
+        return total
+
+    def _distributed(self, forces: np.ndarray) -> Iterator[tuple[np.ndarray, list[np.ndarray], np.ndarray]]:
+        """For each kind of carrier: the size that each vertex holds, the load's density at each edge's ends, and the
+        factor from the lesser of those to the edge's force.
+        """
+        spare = np.array(forces, float)
+        for cells, sizes, to_each_edge in self._carriers:
+            loaded = np.asarray(spare.any(axis=2))[:, cells].all(axis=2) * sizes
+            held = (loaded @ incidence(cells, forces.shape[1]) / cells.shape[1])[..., None]
+            held = np.where(held > 0, held, np.inf)
+            one, other = ((spare / held)[:, end] for end in self._ends.T)
+            yield held, [one, other], 2 * (one * other > 0) * (loaded @ to_each_edge)[..., None]
+            spare[np.isfinite(held[..., 0])] = 0
 
     @cached_property
     def _carriers(self) -> list[tuple[np.ndarray, np.ndarray, sparse.csr_array]]:
@@ -77,6 +105,15 @@ class Nodes:
     def bulges(self, of_nodes: np.ndarray) -> np.ndarray:
         """Each midside node's value less the mean of its edge's ends. In float64, so that `at_nodes` gives it back."""
         return of_nodes[:, self._midsides] - self._means(self.at_vertices(of_nodes))
+
+    def split_transposed(self, of_vertices: np.ndarray, of_bulges: np.ndarray) -> np.ndarray:
+        """The cotangents of the nodes, from those of `at_vertices` and of `bulges`."""
+        if not self.num_midsides:
+            return of_vertices
+        of_nodes = np.zeros((len(of_vertices), self.system.num_vertices, 3), np.float32)
+        of_nodes[:, self._midsides] = of_bulges
+        of_nodes[:, self._vertices] = of_vertices - self.to_vertices(of_nodes)
+        return of_nodes
 
     def _means(self, of_vertices: np.ndarray) -> np.ndarray:
         return of_vertices[:, self._ends].mean(axis=2, dtype=float)

@@ -158,9 +158,26 @@ def clamp(value: Real, low: Real, high: Real) -> Real:
     return minimum(maximum(value, low), high)
 
 
-def step(value: Real) -> Real:
-    """1 above zero, and otherwise 0."""
-    return clamp(value / TINY, 0, 1)
+def step(value: Real, spread: float = 0.0) -> Real:
+    """1 above zero, and otherwise 0.
+
+    Its derivative is 0, so a gradient misses any jump that it makes in a force. Given a `spread`, a gradient sees that
+    jump as a smooth rise from -spread to spread. The value is the same.
+    """
+    flag = clamp(value / TINY, 0, 1)
+    return _apply(_jump, flag, value, spread) if isinstance(value, Term) else flag
+
+
+def _jump(flag: Real, value: Real, spread: float) -> Real:
+    """Marks the result of `step` in a record."""
+    return flag
+
+
+def _if_greater(a: Real, b: Real, yes: Real, no: Real) -> Real:
+    """`yes` where a > b, and otherwise `no`. The other may be NaN."""
+    if any(isinstance(value, Term) for value in (a, b, yes, no)):
+        return _apply(_if_greater, a, b, yes, no)
+    return np.where(np.real(a) > np.real(b), yes, no)
 
 
 def norm(vector: np.ndarray) -> Real:

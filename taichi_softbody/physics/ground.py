@@ -43,10 +43,13 @@ def _to_stop(vertex: Element) -> tuple[np.ndarray, Real, np.ndarray]:
     return normal, maximum(push - inertia * maximum(gap, _RECOVERY * gap), 0), wanted - push * normal
 
 
+def _within_cone(normal: np.ndarray, push: Real, grip: np.ndarray, friction: Real) -> np.ndarray:
+    return np.asarray(push * normal + grip * minimum(friction * push / norm(grip), 1))
+
+
 def coulomb(vertex: Element) -> np.ndarray:
     """The first shared constant is the friction coefficient."""
-    normal, push, grip = _to_stop(vertex)
-    return np.array([push * normal + grip * minimum(vertex.shared[0] * push / norm(grip), 1)])
+    return np.array([_within_cone(*_to_stop(vertex), vertex.shared[0])])
 
 
 def _into_ellipse(point: np.ndarray, radii: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from taichi_softbody.physics.algebra import Element, Real, clamp, cross, defer, 
 
 CURVE_POINTS = 8
 STALL_ANGLE = 85.0  # degrees; no lift above it
+_SPREAD = 2.0  # degrees, over which a gradient sees lift begin and stall
 SHARPEST_TURN = 0.5  # radians in one step; the solver treats any more of the force implicitly
 
 
@@ -61,10 +62,12 @@ def _share(coefficients: np.ndarray, speed: Real, scale: Real) -> np.ndarray:
 def lift(face: Element) -> np.ndarray:
     """Drag along the flow and lift across it, on faces that meet the flow: what SoftCon's authors released."""
     n, d, speed, scale = _flow(face)
-    s = defer(maximum(-(n @ d), 0))
+    facing = defer(-(n @ d))
+    s = maximum(facing, 0)
     angle = _arcsine_degrees(s)
     across = -(n + s * d)
-    c_lift = defer(_curve(LIFT_CURVE, angle) * step(s) * step(STALL_ANGLE - angle) / norm(across))
+    meets, unstalled = step(facing, np.radians(_SPREAD)), step(STALL_ANGLE - angle, _SPREAD)
+    c_lift = defer(_curve(LIFT_CURVE, angle) * meets * unstalled / norm(across))
     c_drag = s * s
     if len(face.constants):
         # Explicit lift turns the velocity by `turn` radians, and so lengthens it. This drag takes that energy back.

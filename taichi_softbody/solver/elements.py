@@ -47,6 +47,7 @@ def in_mesh(a: Any, p: Any, law: TracedLaw, starts: Any, element: Any, target: A
     drive_row = flat(a.drive, w, drive)
     places: dict[str, Locator] = {
         "corner": lambda corner: corners[corner],
+        "drive_row": lambda: drive,
         "x": lambda corner, axis: at(a.x, 0, sources[corner] + axis),
         "v": lambda corner, axis: at(a.v, 0, sources[corner] + axis),
         "moved": lambda corner, axis: at(moved, 0, moves[corner] + axis),

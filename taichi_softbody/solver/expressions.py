@@ -1,9 +1,11 @@
 """Arithmetic that emits kernel code as it runs, so that the solver's passes can be written as NumPy matrix code.
 
 Each Value holds one number for each lane, or one for all. There are no branches: a comparison gives a flag, 1 or 0, and
-`where` selects by it. So a lane's result never depends on its neighbours.
+`where` selects by it. So a lane's result never depends on its neighbours. A Value also keeps the operation that made
+it, from which adjoint/reverse.py derives a pass's reverse.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +19,7 @@ FAR = 1e30
 UNDERFLOW = 1e-30  # keeps a quotient finite when its divisor vanishes
 
 variable = ti.lang.impl.expr_init
+_indices = itertools.count()
 
 
 def fusable(product: Any) -> Any:
@@ -27,19 +30,19 @@ def fusable(product: Any) -> Any:
     return product if backend.on_gpu() else ti.min(product, product)
 
 
-def _raw(value: Any) -> Any:
+def raw(value: Any) -> Any:
     return value.expression if isinstance(value, Value) else float(value)
 
 
 def broadcast(value: Any, lanes: int) -> Any:
     """A Taichi vector, from a Value or a number."""
-    raw = _raw(value)
-    return raw if isinstance(value, Value) and raw.is_tensor() else ti.lang.matrix.make_matrix([raw] * lanes)
+    own = raw(value)
+    return own if isinstance(value, Value) and own.is_tensor() else ti.lang.matrix.make_matrix([own] * lanes)
 
 
 def _select(condition: Any, yes: Any, no: Any) -> Any:
     if not condition.is_tensor():
-        return ti.select(condition, _raw(yes), _raw(no))
+        return ti.select(condition, raw(yes), raw(no))
     return ti.select(condition, *(broadcast(value, condition.get_shape()[0]) for value in (yes, no)))
 
 
@@ -53,11 +56,11 @@ def _binary(operation: Callable[[Any, Any], Any], *, reflected: bool = False) ->
             if operation is operator.add or (operation is operator.sub and not reflected):
                 return self
         values = [self, other][:: -1 if reflected else 1]
-        operands = [*map(_raw, values)]
+        operands = [*map(raw, values)]
         if operation in (operator.add, operator.sub):
             for place in [place for place, value in enumerate(values) if isinstance(value, _Product)][-1:]:
                 operands[place] = fusable(operands[place])
-        result = Value(operation(*operands))
+        result = Value(operation(*operands), operation, *values)
         if operation is operator.mul and result.expression.is_tensor():
             result.__class__ = _Product
         return result
@@ -70,8 +73,9 @@ def _comparison(operation: Callable[[Any, Any], Any]) -> Callable[["Value", Any]
 
 
 class Value:
-    def __init__(self, expression: Any) -> None:
+    def __init__(self, expression: Any, operation: Any = None, *operands: Any) -> None:
         self.expression = variable(expression)  # or Taichi would repeat the expression at each use
+        self.operation, self.operands, self.index = operation, operands, next(_indices)
 
     __add__ = __radd__ = _binary(operator.add)
     __mul__ = __rmul__ = _binary(operator.mul)
@@ -94,20 +98,28 @@ class _Product(Value):
 def where(flag: Value, yes: Any, no: Any) -> Any:
     """Of numbers, or entry by entry of arrays. What is not selected may be NaN."""
     condition = variable(flag.expression > 0)
+
+    def chosen(a: Any, b: Any) -> Value:
+        return Value(_select(condition, a, b), where, flag, a, b)
+
     if not isinstance(yes, np.ndarray):
-        return Value(_select(condition, yes, no))
-    return np.array([a if a is b else Value(_select(condition, a, b)) for a, b in np.broadcast(yes, no)])
+        return chosen(yes, no)
+    return np.array([a if a is b else chosen(a, b) for a, b in np.broadcast(yes, no)])
+
+
+def if_greater(a: Any, b: Any, yes: Any, no: Any) -> Any:
+    return Value(_select(variable(raw(a) > raw(b)), yes, no))
 
 
 def maximum(a: Any, b: Any) -> Any:
     """It is `b` if either is NaN."""
-    return Value(_select(variable(_raw(a) > _raw(b)), a, b))
+    return Value(_select(variable(raw(a) > raw(b)), a, b), np.maximum, a, b)
 
 
 def minimum(a: Any, b: Any) -> Any:
     """It is `b` if either is NaN."""
-    return Value(_select(variable(_raw(a) < _raw(b)), a, b))
+    return Value(_select(variable(raw(a) < raw(b)), a, b), np.minimum, a, b)
 
 
 def sqrt(value: Value) -> Any:
-    return Value(ti.sqrt(value.expression))
+    return Value(ti.sqrt(value.expression), np.sqrt, value)

@@ -41,8 +41,10 @@ STATE = (
 )
 # What the host sets for a plan's features. The last four are those of variation.py.
 INPUTS = ("force", "pin_step", "poses", "parameters", "own_vertices", "own_bodies", "own_blocks")
+TAPES = "tape", "exact_tape"  # see adjoint/tape.py
+MULTIPLIERS = "multiplier", "multiplier_rate", "multiplier_change"  # see adjoint/krylov.py
 # Like the state, these are (groups, rows, lanes). `live` is 0 in the lanes that only pad the last group.
-PER_GROUP = (*STATE, *INPUTS, "activation", "live", "report")
+PER_GROUP = (*STATE, *INPUTS, *TAPES, *MULTIPLIERS, "activation", "live", "report")
 # The rows for each vertex, in the arrays that have some.
 VERTEX_ROWS = {
     "x": 3,
@@ -73,18 +75,22 @@ VERTEX_ROWS = {
     "product": 3,
     "drift": 3,  # the part of `moved` that is not due to the velocity, in a second-order step
     "stride": 3,  # the rest of `moved`, which is what a law sees
+    **dict.fromkeys(MULTIPLIERS, 3),
 }
 # (workers, rows, lanes)
 SCRATCH = (
     *(name for name in VERTEX_ROWS if name not in PER_GROUP),
     *("bodies", "envs", "drive", "reaction_changes", "travel", "extent", "nearest", "corner_forces", "sums"),
+    "duals",  # of the reacting sets, in the adjoint
 )
 IN_LANES = (*PER_GROUP, *SCRATCH)
-# The contacts, listed for each worker; (dimensions, Taichi's type, NumPy's).
+# The contacts, listed for each worker, and on tape for each group; (dimensions, Taichi's type, NumPy's).
 LISTS = {
     "contact_count": (2, ti.f32, np.float32),
     "contacts": (3, ti.f32, np.float32),
     "contact_owners": (3, ti.i32, np.int32),
+    "contact_tape": (3, ti.f32, np.float32),
+    "contact_tape_starts": (2, ti.i32, np.int32),
 }
 
 
@@ -108,12 +114,17 @@ BODY = _fields(
         ("size", "decrement", "conjugacy", "old_slope", "error", "most_demand", "of_direction", "of_step"), 1
     )
     | dict.fromkeys(("total_anchoring", "arc", "arc_slope", "braking", "inner_size", "inner_length", "inner_kept"), 1)
-    | {"kept": 1, "extrapolation": 1, "contact_range": 1}
+    | {"kept": 1, "extrapolation": 1, "contact_range": 1, "sum_cotangents": MOST_SUMS}
 )
 # The rows of `envs`. Flags are 0 or 1.
 ENV = _fields(
     dict.fromkeys(("active", "iteration", "rejected", "solving", "met", "finishing", "slack", "recovery"), 1)
     | dict.fromkeys(("dual_iteration", "unsettled", "pushing", "expected", "share"), 1)
+    # The rest are the adjoint's.
+    | dict.fromkeys(("slope", "curvature", "length", "boost", "decrement", "conjugacy", "old_slope", "kept"), 1)
+    | dict.fromkeys(
+        ("allowed", "first_decrement", "last_decrement", "miss_size", "overlap", "image_size", "last_image_size"), 1
+    )
 )
 # The rows of `report`, which are of a whole control step.
 REPORT = _fields(dict.fromkeys(("checksum", "misses", "worst", "iterations", "solves"), 1))
@@ -144,7 +155,7 @@ OWN_ENV = _fields(  # the first rows of `parameters`
 _SCALARS = {
     "floats": (
         *("h", "damping", "gap", "body_gap", "most_slip", "tolerance", "most_iterations", "fixed", "exactness"),
-        *("spectrum_centre", "spectrum_radius", "current_x", "current_y", "current_z"),
+        *("spectrum_centre", "spectrum_radius", "current_x", "current_y", "current_z", "tape_scale"),
     ),
     "integers": ("num_envs", "vertices", "implicit_steps", "inner_iterations", "stiff", "rounded"),
 }
@@ -233,9 +244,14 @@ def unused(plan: Plan) -> set[str]:
         "product": plan.method == "cg",
         "load pushed demand contact_mass_scale contact_sum": plan.constrained,
         "reactions reaction_changes": bool(plan.reacting),
-        "contacts contact_owners contact_count contact_force": plan.collides,
-        "clearance travel": plan.obstacles,
-        "extent nearest": plan.deformable,
+        "contact_force": plan.collides,
+        "contacts contact_owners contact_count": plan.collides and not plan.adjoint,
+        "clearance travel": plan.obstacles and not plan.adjoint,
+        "extent nearest": plan.deformable and not plan.adjoint,
+        "tape exact_tape": plan.taped,
+        "contact_tape contact_tape_starts": plan.taped and plan.collides,
+        "multiplier multiplier_rate multiplier_change": plan.adjoint,
+        "duals": plan.adjoint and bool(plan.reacting),
         "earlier_acceleration kick free_steps drift stride": plan.second_order,
         "pin_sum": plan.pinned,
         "force": plan.loaded,

@@ -5,15 +5,15 @@ the mesh. The functions read and write the fields of layout.py by name, as `vert
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.solver import layout
 from taichi_softbody.solver.addressing import address, flat
-from taichi_softbody.solver.expressions import Value, broadcast, variable
+from taichi_softbody.solver.expressions import Value, broadcast, raw, variable
 
 Terms = Sequence[Any] | None
 
@@ -34,19 +34,34 @@ class Pass:
     gather: Any = None
 
 
+def fused(*stages: Pass) -> Pass:
+    """In one loop over the vertices. Only the last may have sums, or a part for the bodies or the environment."""
+    assert not any(stage.body or stage.env or stage.gather for stage in stages[:-1])
+    return replace(stages[-1], vertex=lambda *scopes: [stage.vertex(*scopes) for stage in stages if stage.vertex][-1])
+
+
 class Fields:
-    """Reading an attribute emits its load, and gives a Value or an array of them. Setting one emits its store."""
+    """Reading an attribute emits its load, and gives a Value or an array of them. Setting one emits its store.
+
+    Given a `lane`, they are that environment's alone.
+    """
 
     plan: Any
 
-    def __init__(self, a: Any, p: Any, g: Any, w: Any, index: Any = None) -> None:
-        vars(self).update(_a=a, plan=p, _g=g, _w=w, _index=index, _firsts={})
+    def __init__(self, a: Any, p: Any, g: Any, w: Any, index: Any = None, lane: Any = None) -> None:
+        vars(self).update(_a=a, plan=p, _g=g, _w=w, _index=index, _lane=lane, _firsts={})
+
+    def in_layer(self, layer: Any) -> Self:
+        """The same fields in another layer of the adjoint's arrays: see adjoint/layers.py."""
+        owners = layer(self._a, self._g, self._w)
+        return type(self)(self._a, self.plan, *owners, self._index, self._lane)
 
     def _rows(self, name: str, first: Callable[[], Any], rows: range) -> list[Any]:
         array = getattr(self._a, name)
         if name not in self._firsts:
             self._firsts[name] = flat(array, self._g if name in layout.PER_GROUP else self._w, first())
-        return [at(array, 0, self._firsts[name] + row) for row in rows]
+        places = [at(array, 0, self._firsts[name] + row) for row in rows]
+        return places if self._lane is None else [at(place, self._lane) for place in places]
 
     def _columns(self, name: str, columns: range) -> list[Any]:
         table = getattr(self._a, name)
@@ -69,7 +84,7 @@ class Fields:
     def __setattr__(self, name: str, values: Any) -> None:
         for place, value in zip(places := self._kept(name), np.broadcast_to(values, len(places)), strict=True):
             if place is not None:
-                place._assign(broadcast(value, self.plan.lanes))
+                place._assign(broadcast(value, self.plan.lanes) if self._lane is None else raw(value))
 
 
 class Vertex(Fields):

@@ -11,6 +11,8 @@ from taichi_softbody.solver.tracing import TracedLaw
 # What a simulation compiles in only once it is used: forces given with a step, pins that move, obstacles that move,
 # and parameters that differ between environments.
 FEATURES = LOADED, DRIVEN, MOVING, VARIED = "loaded", "driven", "moving", "varied"
+# A taped step keeps what its reverse pass needs. That pass is the kernel of the same plan, made adjoint.
+TAPED, ADJOINT = "taped", "adjoint"
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Plan:
     deformable: bool  # whether bodies collide with each other or themselves
     second_order: bool
     pinned: bool
-    features: frozenset[str]  # of FEATURES
+    features: frozenset[str]  # of FEATURES, TAPED and ADJOINT
 
     @classmethod
     def of(
@@ -77,6 +79,14 @@ class Plan:
     @property
     def varied(self) -> bool:
         return VARIED in self.features
+
+    @property
+    def taped(self) -> bool:
+        return TAPED in self.features
+
+    @property
+    def adjoint(self) -> bool:
+        return ADJOINT in self.features
 
     @property
     def wet(self) -> bool:

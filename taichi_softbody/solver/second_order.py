@@ -34,4 +34,5 @@ def _shift(vertex: Vertex, body: Body, env: Env) -> None:
 
 
 # After the first guess.
-SHIFT_START = Pass(lambda vertex, body, env: [vertex.free_steps < HISTORY], 1, _choose_share), Pass(_shift)
+SHIFT = Pass(_shift)
+SHIFT_START = Pass(lambda vertex, body, env: [vertex.free_steps < HISTORY], 1, _choose_share), SHIFT

@@ -5,6 +5,7 @@ import math
 from taichi_softbody.errors import InputError
 from taichi_softbody.solver import layout
 from taichi_softbody.solver.addressing import MOST_NUMBERS
+from taichi_softbody.solver.adjoint import tape
 from taichi_softbody.solver.collision import contacts
 from taichi_softbody.solver.collision.deformable import EXTENT_ROWS, SIDES
 from taichi_softbody.solver.collision.poses import POSE_ROWS
@@ -22,6 +23,8 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
     outer, inner = (n + faces) * plan.obstacles, SIDES * (n + len(tables["edges"])) * plan.deformable  # probes
     most_contacts = plan.lanes * (outer + inner + (contacts.CONTACTS_PER_VERTEX - 1) * n * plan.obstacles)
     reactions = 3 * sum(tables["sets"][number][0] for number in plan.reacting)
+    steps = tables["implicit_steps"]
+    on_tape = steps * plan.lanes * tape.CONTACTS_PER_VERTEX * n * (plan.taped and plan.collides and not plan.adjoint)
     rows = {name: size * n for name, size in layout.VERTEX_ROWS.items()} | {
         "reactions": reactions,
         "reaction_changes": reactions,
@@ -43,13 +46,19 @@ def working_shapes(tables: Tables, plan: Plan, actuators: int, groups: int, work
         "extent": EXTENT_ROWS * patches,
         "nearest": inner,
         "corner_forces": 4 * len(tables["indices"]),
+        "tape": steps * 3 * n,
+        "exact_tape": steps * tape.exact_rows(bodies, reactions),
+        "duals": size_of(tape.DUAL) * reactions // 3,
         "sums": layout.MOST_SUMS * layout.CHUNKS * bodies,
     }
+    most_contacts *= not plan.adjoint
     rows |= dict.fromkeys(layout.unused(plan) & rows.keys(), 0)
     return {
         "contact_count": (workers, max(2, apart)),
         "contacts": (workers, most_contacts, contacts.CONTACT_COLUMNS),
         "contact_owners": (workers, most_contacts, contacts.OWNER_COLUMNS),
+        "contact_tape": (groups, on_tape, size_of(tape.CONTACT)),
+        "contact_tape_starts": (groups, (steps + 1) * plan.taped),
         **{name: (groups, rows[name], plan.lanes) for name in layout.PER_GROUP},
         **{name: (workers, rows[name], plan.lanes) for name in layout.SCRATCH},
     }

@@ -1,7 +1,7 @@
 """Recording a law once, and replaying it, stage by stage, into the kernel being compiled."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from taichi_softbody.backend import ti
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.physics import ground
-from taichi_softbody.physics.algebra import Law, Real, Term, defer, recording_element, varying
+from taichi_softbody.physics.algebra import Law, Real, Term, _if_greater, _jump, defer, recording_element, varying
 from taichi_softbody.solver.expressions import fusable
 
 _IN_TAICHI: dict[Any, Any] = {
@@ -20,6 +20,7 @@ _IN_TAICHI: dict[Any, Any] = {
     np.maximum: lambda a, b: ti.select(a > b, a, b),  # one instruction; ti.max takes three, for the sake of NaNs
     np.minimum: lambda a, b: ti.select(a < b, a, b),
     defer: lambda value: value,
+    _if_greater: lambda a, b, yes, no: ti.select(a > b, yes, no),
 }
 # By the real part, so that a complex step passes through them.
 _IN_NUMPY: dict[Any, Any] = {
@@ -137,8 +138,11 @@ class TracedLaw:
             if _varies(own) and own.operation is operator.mul and own.stage == term.stage
         ][-1:]
 
-    def replay(self, stage: int, wanted: list[Term], load: Callable[..., Any]) -> list[Any]:
-        """Emit the code for `wanted`. `load(name, *index)` gives an input, and `load("carried", slot)` the rest."""
+    def replay(self, stage: int, wanted: list[Term], load: Callable[..., Any]) -> Iterator[Any]:
+        """Emit the code for each of `wanted` in turn.
+
+        `load(name, *index)` gives an input, and `load("carried", slot)` the rest.
+        """
         done: dict[Term, Any] = {}
 
         def value(term: Real) -> Any:
@@ -149,6 +153,8 @@ class TracedLaw:
                     expression = load(*term.operation)
                 elif term.stage < stage and term in self.carried:
                     expression = load("carried", self.carried[term])
+                elif term.operation is _jump:
+                    expression = value(term.operands[0])
                 else:
                     operands = [*map(value, term.operands)]
                     for place in self._fused_operands(term):
@@ -157,4 +163,4 @@ class TracedLaw:
                 done[term] = ti.lang.impl.expr_init(expression)  # a variable, or Taichi would repeat the expression
             return done[term]
 
-        return [value(term) for term in wanted]
+        return map(value, wanted)

@@ -4,7 +4,7 @@ Forces and inertias are exact. The global solve is only a preconditioner, so an 
 nearest rung on a ladder of stiffnesses, each factorised once. One whose elements differ widely gets its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -82,6 +82,29 @@ class Variation:
             "own_bodies": bodies.reshape(len(scales), -1),
             "own_blocks": np.array([rung["blocks"] for rung in rungs]),
         }
+
+    def pull_back(
+        self, values: Sequence[np.ndarray], cotangents: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """From the rows `parameters` and `own_vertices` and their cotangents, to those of the arguments of `lanes`."""
+        count, heads = len(values[0]), len(OWN_ENV)
+        scalars = {name: cotangents[0][:, place[0]].astype(float) for name, place in OWN_ENV.items()}
+        scales = cotangents[0][:, heads:].reshape(count, len(SCALES), -1).astype(float)
+        own, theirs = (
+            {
+                name: rows.reshape(count, len(self._free), -1)[..., place[0] : place[-1] + 1]
+                for name, place in OWN_VERTEX.items()
+            }
+            for rows in (values[1], cotangents[1])
+        )
+        gravity = values[0][:, [OWN_ENV[f"gravity_{axis}"][0] for axis in "xyz"], None]
+        of_inertia = theirs["inertia"] + theirs["anchoring"] * own["anchoring"] / own["inertia"]
+        of_masses = of_inertia.astype(float) / self._h**2 + theirs["weight"] @ gravity
+        scales[:, 2] += of_masses[..., 0] @ self._cells.flesh
+        of_gravity = (own["inertia"][..., 0].astype(float) * self._h**2 - self._displaced)[:, None] @ theirs["weight"]
+        for axis, part in zip("xyz", of_gravity[:, 0].T, strict=True):
+            scalars[f"gravity_{axis}"] += part
+        return scales, scalars
 
     def _solve_for(self, scales: np.ndarray) -> tuple[Tables, float]:
         """Some tables, and the factor on the creature's part of their matrix."""

@@ -1,18 +1,16 @@
 """Gathering experience with a policy's exploring actions. NumPy only."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from taichi_softbody.agents._step_info import reward_terms, step_values
 from taichi_softbody.agents.controllers._policy import Policy
+from taichi_softbody.agents.learners._episode_log import EPISODE_STATISTICS as EPISODE_STATISTICS
+from taichi_softbody.agents.learners._episode_log import EpisodeLog, Stagger
 from taichi_softbody.agents.learners._settings import TRAINING_SEEDS
 from taichi_softbody.errors import InputError, RunError
-
-EPISODE_STATISTICS = ("mean_return", "episode_length", "success_rate", "speed", "diverged")
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,7 @@ class Share(NamedTuple):
 
 
 class Collector:
-    """Steps environments from one rollout to the next.
-
-    Episodes that start together would fill each rollout with one stage of the task. So each environment is restarted
-    once, between rollouts, at its own point in the first `stagger_steps`.
-    """
+    """Steps environments from one rollout to the next. Their starts are spread over the first `stagger_steps`."""
 
     def __init__(
         self, envs: VectorEnv, rng: np.random.Generator, *, stagger_steps: int = 0, share: Share | None = None
@@ -54,9 +48,8 @@ class Collector:
         self._rng = rng
         first, total, seed = share[:3] if share else (0, envs.num_envs, int(rng.integers(*TRAINING_SEEDS)))
         self._observation = envs.reset(seed=seed + first)[0]
-        self._return = np.zeros(envs.num_envs)
-        self._length = np.zeros(envs.num_envs, int)
-        self._steps_to_restart = (first + np.arange(envs.num_envs)) * stagger_steps // total
+        self._log = EpisodeLog(envs.num_envs)
+        self._stagger = Stagger((first + np.arange(envs.num_envs)) * stagger_steps // total)
 
     def collect(
         self, policy: Policy, steps: int, *, whole_episodes: bool = False, noise: np.ndarray | None = None
@@ -64,7 +57,7 @@ class Collector:
         """With `whole_episodes`, any that is under way is dropped first."""
         num_envs = self._envs.num_envs
         if whole_episodes:
-            self._restart(self._length > 0)
+            self._restart(self._log.lengths > 0)
         if noise is None:
             noise = self._rng.standard_normal((steps, num_envs, policy.action_size), np.float32)
         actions = noise * np.exp(policy.log_std)
@@ -72,7 +65,6 @@ class Collector:
         rewards = np.empty((steps, num_envs))
         terminated, timed_out = np.empty((2, steps, num_envs), bool)
         final_observations: list[np.ndarray] = []
-        samples: defaultdict[str, list[float]] = defaultdict(list, {name: [] for name in EPISODE_STATISTICS})
 
         observations[0] = self._observation
         for t in range(steps):
@@ -83,11 +75,9 @@ class Collector:
             if not all(np.isfinite(array).all() for array in (observations[t + 1], rewards[t], *finals)):
                 raise RunError("the environment gave an observation or reward that is not finite, so training stopped.")
             final_observations += finals
-            self._tally(samples, rewards[t], terminated[t] | truncated, info)
+            self._log.add(rewards[t], terminated[t] | truncated, info)
         self._observation = observations[-1].copy()
-        self._stagger(steps)
-
-        means = {name: float(np.mean(values)) if values else np.nan for name, values in samples.items()}
+        self._restart(self._stagger.due(steps))
         return Rollout(
             observations=observations,
             actions=actions,
@@ -96,27 +86,10 @@ class Collector:
             terminated=terminated,
             timed_out=timed_out,
             final_observations=np.array(final_observations, np.float32).reshape(-1, policy.observation_size),
-            statistics={"episodes": len(samples["mean_return"]), "mean_reward": float(rewards.mean())} | means,
+            statistics=self._log.take(),
         )
-
-    def _tally(self, samples: defaultdict[str, list[float]], reward: np.ndarray, ended: np.ndarray, info: dict) -> None:
-        self._return += reward
-        self._length += 1
-        for term in reward_terms(info):
-            samples[term].append(step_values(info, term, len(ended)).mean())
-        if ended.any():
-            samples["mean_return"].extend(self._return[ended])
-            samples["episode_length"].extend(self._length[ended])
-            for name, key in ("success_rate", "is_success"), ("speed", "speed"), ("diverged", "diverged"):
-                samples[name].extend(step_values(info, key, len(ended))[ended])
-            self._return[ended] = self._length[ended] = 0
-
-    def _stagger(self, steps: int) -> None:
-        due = (self._steps_to_restart > 0) & (self._steps_to_restart <= steps)
-        self._steps_to_restart -= steps
-        self._restart(due)
 
     def _restart(self, due: np.ndarray) -> None:
         if due.any():
             self._observation[due] = self._envs.reset(options={"reset_mask": due})[0][due]
-            self._return[due] = self._length[due] = 0
+            self._log.forget(due)

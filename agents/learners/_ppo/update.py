@@ -13,6 +13,8 @@ from torch import Tensor, nn
 from taichi_softbody.agents.controllers._group_network import NO_GROUPS, GroupNetwork
 from taichi_softbody.agents.controllers._moments import Moments
 from taichi_softbody.agents.controllers._policy import Layers, Policy
+from taichi_softbody.agents.learners._networks import ADAM_STATE as ADAM_STATE
+from taichi_softbody.agents.learners._networks import Network, _array, adam_arrays, load_adam_arrays
 from taichi_softbody.agents.learners._ppo.rollout import Rollout
 from taichi_softbody.agents.learners._ppo.settings import PpoSettings
 from taichi_softbody.errors import InputError, RunError
@@ -21,7 +23,6 @@ LAST_ACTOR_GAIN = 0.01  # so that learning starts from zero actions: the central
 GROUP_GAINS = {"sense": 1.0, "trust": 1.0, "act": LAST_ACTOR_GAIN, "answer": LAST_ACTOR_GAIN}  # and biases of 0
 RETURN_MEMORY = 20  # rollouts; returns grow as the policy learns, so their scale forgets the distant past
 SMOOTHNESS_SHARE = 0.125  # of each shuffled minibatch; all of it would double the cost of the actor
-ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 FUSED_DEVICES = ("cpu", "cuda")  # where every supported torch has fused Adam and batched clipping
 
 
@@ -87,21 +88,6 @@ def episode_advantages(rewards: np.ndarray, ended: np.ndarray) -> np.ndarray:
     counted = ended.cumsum(axis=0) - ended == 0
     totals = (rewards * counted).sum(axis=0)
     return (totals - totals.mean()) * counted
-
-
-class Network(nn.Module):
-    def __init__(self, layers: Layers) -> None:
-        super().__init__()
-        self.weights = nn.ParameterList(torch.tensor(weight) for weight, _ in layers)
-        self.biases = nn.ParameterList(torch.tensor(bias) for _, bias in layers)
-
-    def forward(self, x: Tensor) -> Tensor:
-        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            x = nn.functional.linear(_tanh(x) if index else x, weight, bias)
-        return x
-
-    def layers(self) -> Layers:
-        return tuple((_array(weight), _array(bias)) for weight, bias in zip(self.weights, self.biases, strict=True))
 
 
 class GroupActor(nn.Module):
@@ -266,26 +252,10 @@ class PpoOptimiser:
         }
 
     def optimiser_state(self) -> dict[str, np.ndarray]:
-        state = self._optimiser.state_dict()["state"]
-        return {f"{index}.{name}": _array(state[index][name]) for index in state for name in ADAM_STATE}
+        return adam_arrays(self._optimiser)
 
     def load_optimiser_state(self, arrays: Mapping[str, np.ndarray]) -> None:
-        if not arrays:  # saved before the first update
-            return
-        state = {}
-        for index, parameter in enumerate(self._parameters):
-            shapes = zip(ADAM_STATE, [(), parameter.shape, parameter.shape], strict=True)
-            state[index] = {name: torch.tensor(arrays[f"{index}.{name}"].reshape(shape)) for name, shape in shapes}
-        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": state})
-
-
-def _tanh(x: Tensor) -> Tensor:
-    """torch.tanh goes through MKL, where it is several times slower than this on AMD processors."""
-    return 2 * torch.sigmoid(2 * x) - 1
-
-
-def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.numpy(force=True).copy()
+        load_adam_arrays(self._optimiser, arrays)
 
 
 def _means(history: list[dict[str, float]]) -> dict[str, float]:

@@ -63,7 +63,7 @@ MAX_PROP_CELLS = 10 * MAX_BOX_CELLS
 Repeats = Annotated[Count, Field(le=MAX_REPEATS)]
 SolverMethod = Literal["cholesky", "cg", "jacobi"]
 ExcitationModel = Literal["ap", "cpg", "shared", "independent"]
-Method = Literal["ppo", "genetic", "annealing", "simplex", "cma"]
+Method = Literal["ppo", "genetic", "annealing", "simplex", "cma", "shac"]
 MotorModel = Literal["direct", "incremental", "groups"]  # for muscles that belong to no cord
 
 

@@ -25,7 +25,9 @@ ivec4: TypeAlias = ti.math.ivec4
 WEIGHTS, NORMAL, FORCE, CHANGE = 0, 4, 7, 10
 RISE, LEAST_RISE, FRICTION, INERTIA, OWN_INERTIA = 13, 14, 15, 16, 17
 CARRY = 18  # how far a moving obstacle's surface goes in the step. The point's motion is taken relative to that.
-CONTACT_COLUMNS = 21
+# For the tape: the derivative of RISE by the distance; that distance; and what is touched, as `record` takes it.
+RISE_SLOPE, DISTANCE, FEATURE = 21, 22, 23
+CONTACT_COLUMNS = 24
 PROBE, LANE, COUNT, VERTICES = 0, 1, 2, 3
 OWNER_COLUMNS = 7
 CONTACTS_PER_VERTEX = 3  # enough for the inside of a corner
@@ -169,7 +171,9 @@ def record(
     gap: float,
     coefficient: float,
     carry: vec3,
+    feature: int,
 ) -> None:
+    """`feature` is an obstacle's triangle or feature edge. Between bodies it is 1 for two edges, and otherwise 0."""
     yielding, alone, friction = 0.0, 0.0, _scaled_friction(a, g, lane, coefficient)
     for i in range(4):
         if i < size:
@@ -193,6 +197,12 @@ def record(
         a.contacts[0, 0, row + LEAST_RISE] = ti.min(LEAST_GAP * gap - distance, -leeway)
         a.contacts[0, 0, row + FRICTION], a.contacts[0, 0, row + INERTIA] = friction, 1 / yielding
         a.contacts[0, 0, row + OWN_INERTIA] = 1 / alone
+        if ti.static(a.plan.taped):
+            rise = a.contacts[0, 0, row + RISE]
+            lifted = ti.select(rise == recovery and recovery > env_lane(a, w, "recovery", lane), -0.5, 0.0)
+            a.contacts[0, 0, row + RISE_SLOPE] = ti.select(rise == gap - distance, -1.0, lifted)
+            a.contacts[0, 0, row + DISTANCE] = ti.max(distance, TOO_CLOSE * gap)
+            a.contacts[0, 0, row + FEATURE] = float(feature)
         if ti.static(a.plan.moving):
             set_contact_vector(a, row, CARRY, carry)
             a.contacts[0, 0, row + LEAST_RISE] = a.contacts[0, 0, row + LEAST_RISE] + normal.dot(carry)

@@ -217,9 +217,9 @@ def record_nearest(a: ti.template(), p: ti.template(), g: int, w: int, row: int)
                 twice = _named(theirs) == probe - a.vertices
             vertices, weights, normal, distance = meet(a, g, w, lane, probe, other)
             if distance < FAR and not twice:
-                friction = _friction(a, vertices[0], vertices[3])
+                friction, edges = _friction(a, vertices[0], vertices[3]), ti.select(probe < a.vertices, 0, 1)
                 contacts.record(
-                    a, g, w, lane, slot, 4, vertices, weights, normal, distance, a.body_gap, friction, vec3(0)
+                    a, g, w, lane, slot, 4, vertices, weights, normal, distance, a.body_gap, friction, vec3(0), edges
                 )
     for axis in ti.static(range(3)):
         a.contact_force[g, 3 * slot + axis] = p.Lanes(0)

@@ -70,11 +70,12 @@ def _look_up_cluster(a: ti.template(), g: int, w: int, lane: int, cluster: int) 
                     distance = own[i, 0]
                     if 0 < distance < packets.FAR:
                         normal = vec3(own[i, 1], own[i, 2], own[i, 3]) / distance
-                        friction, alone = a.triangles[int(own[i, 4]), vertex_triangle.FRICTION], ivec4(vertex)
+                        face, alone = int(own[i, 4]), ivec4(vertex)
+                        friction = a.triangles[face, vertex_triangle.FRICTION]
                         foot = contacts.read(a.start, w, vertex, lane) - normal * distance
-                        carry = poses.carry(a, g, lane, a.obstacle_of[int(own[i, 4])], foot)
+                        carry = poses.carry(a, g, lane, a.obstacle_of[face], foot)
                         contacts.record(
-                            a, g, w, lane, vertex, 1, alone, vec4(1), normal, distance, a.gap, friction, carry
+                            a, g, w, lane, vertex, 1, alone, vec4(1), normal, distance, a.gap, friction, carry, face
                         )
             contacts.forget_force(a, g, vertex, lane)
             a.clearance[g, vertex][lane] = nearest[slot]
@@ -119,7 +120,7 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
                 point = contacts.body_triangle(a, a.start, w, face, lane).transpose() @ weights.xyz
                 carry = poses.carry(a, g, lane, owner, point - normal * distance)
             contacts.record(
-                a, g, w, lane, a.vertices + face, 3, corners, weights, normal, distance, a.gap, friction, carry
+                a, g, w, lane, a.vertices + face, 3, corners, weights, normal, distance, a.gap, friction, carry, edge
             )
         contacts.forget_force(a, g, a.vertices + face, lane)
 

@@ -1,6 +1,7 @@
 """A batch of environments on the CPU: their memory, and the launch of the step kernel."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Batch:
         threads = min(threads, groups)
         self.plan, self.num_envs = Plan.of(system, lanes, width, settings, features), num_envs
         tables = tables | {"num_envs": num_envs}
+        self.tables = tables if self.plan.taped else {}  # for its adjoint
         self.exactness = tables["exactness"]
         self.shapes = working_shapes(tables, self.plan, system.creature.num_actuators, groups, threads)
         laws = [law for law in (*self.plan.energies, self.plan.water) if law and not law.reacts]
@@ -38,20 +40,34 @@ class Batch:
         check_fits(self.shapes, num_envs)
         self.arrays: dict[str, Any] = pack_tables(tables)
         self.arrays |= {name: np.zeros(self.shapes[name], kind) for name, (_, _, kind) in LISTS.items()}
-        self.arrays |= {name: _aligned_zeros(self.shapes[name]) for name in (*IN_LANES, "carried")}
+        self.arrays |= {name: aligned_zeros(self.shapes[name]) for name in (*IN_LANES, "carried")}
         self.arrays["x"][:] = system.per_vertex("vertices").reshape(-1, 1)  # the padding lanes too
-        self.write("live", np.arange(num_envs), 1)
+        self._all = np.arange(num_envs)
+        self.versions: Counter[str] = Counter()  # how often each array has been written
+        self.write("live", self._all, 1)
         self._launch: StepLaunch | None = None
 
     def read(self, name: str, envs: np.ndarray | None = None) -> np.ndarray:
         """A copy of a state array as (environments, rows)."""
         array = self.arrays[name]
-        if envs is not None:
-            return array[envs // self.plan.lanes, :, envs % self.plan.lanes]
-        return array.transpose(0, 2, 1).copy().reshape(len(array) * self.plan.lanes, -1)[: self.num_envs]
+        if envs is None or np.array_equal(envs, self._all):
+            return self.by_env(array)
+        return array[envs // self.plan.lanes, :, envs % self.plan.lanes]
 
     def write(self, name: str, envs: np.ndarray, values: np.ndarray | float) -> None:
         self.arrays[name][envs // self.plan.lanes, :, envs % self.plan.lanes] = values
+        self.versions[name] += 1
+
+    def by_env(self, array: np.ndarray) -> np.ndarray:
+        """A copy of (groups, rows, lanes) as (environments, rows)."""
+        return array.transpose(0, 2, 1).copy().reshape(len(array) * self.plan.lanes, -1)[: self.num_envs]
+
+    def put_in_lanes(self, values: np.ndarray, array: np.ndarray) -> None:
+        """The other way. The lanes that stand for no environment are left alone."""
+        rows, lanes = values.reshape(self.num_envs, -1), self.plan.lanes
+        for group, own in enumerate(array):
+            part = rows[group * lanes : (group + 1) * lanes]
+            own[:, : len(part)] = part.T
 
     def fill_padding(self, name: str) -> None:
         """The lanes that stand for no environment get the constants of one that does, so that they stay finite."""
@@ -61,14 +77,14 @@ class Batch:
     def step(self, activation: np.ndarray | None = None) -> Report:
         """Take one control step, by default with the last activation."""
         if activation is not None:
-            self.write("activation", np.arange(self.num_envs), activation)
+            self.write("activation", self._all, activation)
         backend.start("cpu", threaded=False)
         self._launch = self._launch or StepLaunch(self.plan, self.arrays)
         self._launch()
         return Report.of(self.read("report"))
 
 
-def _aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """The kernel's vector loads fault unless each vector starts at a multiple of its size."""
     size, lanes = math.prod(shape), shape[-1]
     memory = np.zeros(size + lanes, np.float32)

@@ -9,7 +9,7 @@ from typing import Any
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.solver.addressing import flat
-from taichi_softbody.solver.elements import COUNT, Locator, in_mesh, set_starts
+from taichi_softbody.solver.elements import COUNT, Locator, set_starts
 from taichi_softbody.solver.tracing import TracedLaw
 
 BLOCK = 12  # vectors taken through a stage together
@@ -43,7 +43,7 @@ def _run_stage(law: TracedLaw, stage: int, mesh: Locator, scratch: Locator, alon
         for term, value in zip(wanted, law.replay(stage, wanted, load), strict=True):
             scratch("carried", law.carried[term])._assign(value)
     else:
-        for i, value in enumerate(law.replay(stage, list(law.outputs.flat), load)):
+        for i, value in enumerate([*law.replay(stage, list(law.outputs.flat), load)]):
             place = load("force", i)
             place._assign(value if alone else place + value)
 
@@ -63,10 +63,17 @@ def _scatter(law: TracedLaw, mesh: Locator, scratch: Locator, lane: Any) -> None
 
 
 @ti.func
-def add_forces(
-    a: ti.template(), p: ti.template(), law: ti.template(), number: int, target: ti.template(), g: int, w: int
+def add_outputs(
+    a: ti.template(),
+    p: ti.template(),
+    law: ti.template(),
+    number: int,
+    locate: ti.template(),
+    target: ti.template(),
+    g: int,
+    w: int,
 ) -> None:
-    """Add the forces of element set `number` to `target`."""
+    """Run a law on element set `number`, and add its outputs in their places. `locate` is `in_mesh`, or like it."""
     count, starts = a.sets[number, COUNT], ti.static(set_starts(a, number))
     alone = ti.static(p.lanes == 1)
     per_vector = ti.static(p.width if alone else 1)
@@ -76,13 +83,13 @@ def add_forces(
         size = ti.min(per_block, count - first)
         if ti.static(alone):
             for i in range(size):
-                mesh = ti.static(in_mesh(a, p, law, starts, first + i, target, g, w))
+                mesh = ti.static(locate(a, p, law, starts, first + i, target, g, w))
                 _gather(law, mesh, _in_scratch(a, law, alone, i // p.width, w), i % p.width)
         for stage in ti.static(range(law.stages)):
             for slot in range((size + per_vector - 1) // per_vector):
-                mesh = ti.static(in_mesh(a, p, law, starts, first + slot, target, g, w))
+                mesh = ti.static(locate(a, p, law, starts, first + slot, target, g, w))
                 _run_stage(law, stage, mesh, _in_scratch(a, law, alone, slot, w), alone)
         if ti.static(alone):
             for i in range(size):
-                mesh = ti.static(in_mesh(a, p, law, starts, first + i, target, g, w))
+                mesh = ti.static(locate(a, p, law, starts, first + i, target, g, w))
                 _scatter(law, mesh, _in_scratch(a, law, alone, i // p.width, w), i % p.width)

@@ -7,17 +7,37 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
 from taichi_softbody import backend
+from taichi_softbody.backend import ti
 from taichi_softbody.solver.cpu import llvm_ir, machine_code
-from taichi_softbody.solver.cpu.step import step_kernel
-from taichi_softbody.solver.layout import member_types, packed
+from taichi_softbody.solver.layout import member_types, pack_type, packed, unpacked
 from taichi_softbody.solver.plan import Plan
 
 _functions: dict[str, Callable[..., None] | None] = {}  # by the plan's description
 _exports = itertools.count(1)
+
+
+@cache
+def step_kernel(plan: Plan, export: int = 0) -> Callable[..., None]:
+    """It takes group `g` through a control step, or back through one, in the scratch space of worker `w`.
+
+    With a number as `export`, it does nothing, and is only for llvm_ir.py. Each export needs a new number, as Taichi
+    writes no IR for a kernel that is like one it has seen.
+    """
+    runs, module = int(not export), "adjoint" if plan.adjoint else "cpu"
+    step_group = import_module(f"taichi_softbody.solver.{module}.step").step_group  # a warm start needs neither
+
+    @ti.kernel
+    def control_step(g: int, w: int, pack: pack_type(plan)):  # type: ignore[no-untyped-def]
+        if runs:  # this also keeps the loops within serial
+            _ = export
+            step_group(unpacked(pack, plan), plan, g, w)
+
+    return control_step
 
 
 def step_function(plan: Plan, arrays: dict[str, np.ndarray]) -> Callable[..., None] | None:
@@ -45,11 +65,17 @@ class StepLaunch:
 
     def __init__(self, plan: Plan, arrays: dict[str, np.ndarray]) -> None:
         self._plan, self._arrays, self._function = plan, arrays, step_function(plan, arrays)
-        rows = [(arrays[name].ctypes.data, *arrays[name].shape, 0, 0) for name in member_types(plan)]
-        self._table = np.array([row[: llvm_ir.TABLE_COLUMNS] for row in rows], np.uint64)
-        self._next_group, self._groups, self._workers = ctypes.c_int(), len(arrays["x"]), len(arrays["residual"])
+        self._rows = {name: row for row, name in enumerate(member_types(plan))}
+        self._table = np.zeros((len(self._rows), llvm_ir.TABLE_COLUMNS), np.uint64)
+        for name in self._rows:
+            self.bind(name, arrays[name])
+        self._next_group, self._groups, self._workers = ctypes.c_int(), len(arrays["live"]), len(arrays["envs"])
         self._arguments = self._table.ctypes.data, ctypes.addressof(self._next_group), self._groups
         self._helpers: list[Future[None]] = []
+
+    def bind(self, name: str, array: np.ndarray) -> None:
+        """Put another array in the place of one."""
+        self._arrays[name], self._table[self._rows[name], : 1 + array.ndim] = array, (array.ctypes.data, *array.shape)
 
     def __call__(self) -> None:
         if not self._function:

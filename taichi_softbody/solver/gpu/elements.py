@@ -15,7 +15,7 @@ from taichi_softbody.solver.tracing import TracedLaw
 def _run_law(a: Any, p: Any, law: TracedLaw, number: int, env: Any, element: Any) -> None:
     mesh = in_mesh(a, p, law, set_starts(a, number), element, a.residual, env, env)
     first, width = 4 * (a.sets[number, INDICES] + element * (law.corners + 1)), law.outputs.shape[1]
-    for i, value in enumerate(law.replay(0, list(law.outputs.flat), mesh)):
+    for i, value in enumerate([*law.replay(0, list(law.outputs.flat), mesh)]):
         at(a.corner_forces, env, first + (4 * (i // width) + i % width))._assign(value)
 
 

@@ -104,6 +104,7 @@ def solve_tables(system: Assembly, settings: Solver, frames: Frames | None = Non
     return solve | {
         "vertex_constants": np.column_stack([of_vertices[name] for name in layout.VERTEX_CONSTANTS]),
         "body_constants": np.column_stack([of_bodies[name] for name in layout.BODY_CONSTANTS]),
+        "ratio": ratio.max(),
         "stiff": (ratio > STIFF).any(),
         "slip_in_gaps": np.interp(ratio.max(), *MOST_SLIP),
         "rounded": rounded.any(),
