@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from gradient_cases import CASES
+from gradient_cases import CASES, Case
 
 import taichi_softbody as tsb
 from taichi_softbody import train as command
@@ -110,17 +110,18 @@ def started(episodes, warm_up):
 @pytest.mark.parametrize(
     ("scene", "task", "bound"),
     [
-        ("lamprey_swim", None, 0.02),
-        ("shark_swim", None, 0.02),
-        ("shark_targets", None, 0.02),
-        (EXAMPLES / "fish.yaml", f"{EXAMPLES / 'swim_to.py'}:SwimTo", 0.02),
-        (EXAMPLES / "arm.yaml", f"{EXAMPLES / 'reach.py'}:Reach", 0.02),
-        ("biped_walk", None, 0.1),
-        ("worm_walk", None, 0.1),
+        ("lamprey_swim", None, 0.05),
+        ("shark_swim", None, 0.05),
+        ("shark_targets", None, 0.05),
+        (EXAMPLES / "fish.yaml", f"{EXAMPLES / 'swim_to.py'}:SwimTo", 0.05),
+        (EXAMPLES / "arm.yaml", f"{EXAMPLES / 'reach.py'}:Reach", 0.05),
+        ("biped_walk", None, 0.15),
+        ("worm_walk", None, 0.15),
     ],
 )
 def test_rewards_and_observations_have_the_gradient_of_the_ordinary_episode(scene, task, bound):
-    scene, rng = tsb.load_scene(scene), np.random.default_rng(0)
+    """The bounds are the differences' own error. test_gradients.py holds the simulator to tighter ones."""
+    scene, rng = Case(scene, ()).build(tolerance=0.01), np.random.default_rng(0)
     plain = EpisodeLoop(tsb.Simulation(scene, 8, threads=1), task)
     tracked = DifferentiableEpisodes(TrackedSimulation(scene, 8, threads=1), task)
     mean = 0.25 if scene.nerves.model == "direct" else 0.05
@@ -128,7 +129,7 @@ def test_rewards_and_observations_have_the_gradient_of_the_ordinary_episode(scen
         rng.uniform(0, 6, (8, plain.num_actions)) + np.arange(20)[:, None, None] / 4
     ).reshape(2, 10, 8, -1)
     change, weights = (
-        1e-3 * rng.normal(size=actions.shape[1:]),
+        3e-3 * rng.normal(size=actions.shape[1:]),
         rng.normal(size=plain.observe().shape[1]).astype(np.float32) / 10,
     )
     tensor = torch.tensor(actions, dtype=torch.float32, requires_grad=True)
@@ -211,7 +212,8 @@ def test_a_task_with_no_gradient_is_refused(tmp_path, monkeypatch, task, message
 
 def test_a_run_repeats_resumes_and_can_be_fine_tuned_by_either_learner(tmp_path):
     first, twin = (trained(tmp_path / name, Onward, settings=SMALL | {"critic_weight": 1}) for name in "ab")
-    assert np.array_equal(before := outputs(first, Onward), outputs(twin, Onward))
+    before = outputs(first, Onward)
+    assert np.array_equal(before, outputs(twin, Onward))
     resumed = trained(tmp_path / "a", Onward, 120, resume=True, method=None, settings={})
     log = np.genfromtxt(tmp_path / "a" / "log.csv", delimiter=",", names=True)
     assert resumed.steps >= 120 and (np.diff(log["steps"]) > 0).all() and log["gradient_norm"][1:].all()

@@ -142,7 +142,8 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
 }
 # These have no slope, or do not depend on the values.
 _STEPWISE = (
-    "equal not_equal less less_equal greater greater_equal isfinite isnan isinf isclose isin sign floor ceil rint round "
-    "logical_and logical_or logical_not any all argmin argmax argsort argwhere flatnonzero nonzero shape ndim size"
+    "equal not_equal less less_equal greater greater_equal isfinite isnan isinf isclose isin sign floor ceil rint "
+    "round logical_and logical_or logical_not any all argmin argmax argsort argwhere flatnonzero nonzero "
+    "shape ndim size"
 )
 STEPWISE = frozenset(getattr(np, name) for name in _STEPWISE.split())

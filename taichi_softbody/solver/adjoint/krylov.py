@@ -18,8 +18,11 @@ from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 
 # The error that may be left, in the energy norm, at a tolerance of 1.
 OF_CHANGE = 1.5  # as a share of the second difference
-OF_RATE = 0.15  # and of the first, which is as large where a loss gives its impulse
-OF_GUESS = 0.015  # or of the first guess's error, which is what counts in a stiff body
+OF_RATE = 0.15  # and of the first
+OF_GUESS = 0.005  # or of the first guess's error, which is what counts in a stiff body
+# After a loss's impulse the multiplier rings, and a gradient is the small sum of its swings. So while the first
+# difference is under this many times the second, the error that is allowed falls as the cube of their ratio.
+RINGING = 2.5
 SECOND_ORDER = 0.1  # of all that, for a step with no loss to hide an error in
 # The last direction is taken unchecked. It should shrink the error's energy as the one before did, within these.
 LEAST_CONTRACTION, UNKNOWN_CONTRACTION = 0.02, 20.0
@@ -108,7 +111,8 @@ def _measure(env: Env, decrement: Any, conjugacy: Any, old_slope: Any, change: A
     env.decrement, env.conjugacy, env.old_slope = decrement, conjugacy, old_slope
     env.first_decrement = first = where(env.iteration, env.first_decrement, decrement)
     tolerance = env.tolerance * (SECOND_ORDER if env.plan.second_order else 1)
-    allowed = minimum(change * OF_CHANGE**2, rate * OF_RATE**2) + first * OF_GUESS**2
+    calm = minimum(rate / (change * RINGING**2 + UNDERFLOW), 1)
+    allowed = minimum(change * OF_CHANGE**2, rate * OF_RATE**2 * calm * calm) + first * OF_GUESS**2
     env.allowed = allowed * tolerance * tolerance + noise
 
 
