@@ -41,7 +41,8 @@ def fit(scene, file):
 
     guess = np.zeros(3)
     for seconds in 0.1, 0.3, 1.0:  # over many swings, a poor guess would settle at the wrong frequency
-        bounds, options = [(-3, 3), (0, 2), (-1, 1)], {"maxfun": 12, "ftol": 1e-3}
+        bounds = [(guess[0] - 0.25 / seconds, guess[0] + 0.25 / seconds), (0, 1), (-1, 1)]
+        options = {"maxfun": 25, "ftol": 1e-4}
         guess = minimize(misfit, guess, (round(seconds / sim.dt),), "L-BFGS-B", True, bounds=bounds, options=options).x
     return scene.creature.material.youngs_modulus * np.exp(guess[0]), 20 * guess[1], release + 0.02 * guess[2]
 

@@ -19,10 +19,13 @@ os.environ.setdefault("TI_OFFLINE_CACHE_MAX_SIZE_OF_FILES", str(2**30))
 SLOWEST = [
     "test_gpu.py",
     "test_controllers.py",
+    "test_gradients.py",
     "test_envs.py",
     "test_any_body.py",
     "test_accuracy.py",
     "test_quadratic.py",
+    "test_shac.py",
+    "test_examples.py",
     "test_cluster.py",
     "test_animals.py",
     "test_letters.py",

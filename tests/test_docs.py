@@ -73,6 +73,7 @@ def run_briefly(name, words, arguments):
         return int(design.open_design(arguments)[0].body is None)
     is_ppo = load_scene(arguments.scene).training.method == "ppo"
     small = ["num_envs=2", "rollout_steps=2"] if is_ppo else ["population=16"]
+    small = ["num_envs=2", "horizon=2"] if arguments.method == "shac" else small
     return train.main([*words, "--steps", "1", "--threads", "1", "--set", *small])
 
 

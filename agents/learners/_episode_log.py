@@ -37,7 +37,10 @@ class EpisodeLog:
 
     def take(self) -> dict[str, float]:
         """The means since the last call. Those of episodes are NaN if none ended."""
-        samples, rewards = {name: [] for name in EPISODE_STATISTICS} | self._samples, np.concatenate(self._rewards)
+        samples, rewards = (
+            {name: list[float]() for name in EPISODE_STATISTICS} | self._samples,
+            np.hstack(self._rewards),
+        )
         self._samples, self._rewards = defaultdict(list), []
         means = {name: float(np.mean(values)) if values else np.nan for name, values in samples.items()}
         return {"episodes": len(samples["mean_return"]), "mean_reward": float(rewards.mean())} | means

@@ -30,6 +30,10 @@ UNTAPED = (
     "a body hit an obstacle too hard for its contacts, and was held back, which the gradient does not see: raise "
     "solver.substeps"
 )
+ROUGH = (
+    "a body pressed on an obstacle's edge or on a body. Such contacts jump from face to face, which a gradient does "
+    "not see, so it may be far from a finite difference: average it over many environments, and lower solver.tolerance"
+)
 NOT_FINITE = "a gradient is not finite: an environment has diverged, or is so chaotic that it needs a shorter horizon"
 
 
@@ -77,11 +81,10 @@ class Reverse:
             report = adjoint.reverse(inputs, {name: kept[name].numpy() for name in _CONTACTS if name in kept})
             self._scale(_FOUND, sizes)
             found = self._of_state(pins_moved) | self._of_inputs(wanted, inputs, kept.get("forces"))
-        used = sizes > 0
-        problems = {MISSED: report.misses[used].any(), UNTAPED: adjoint.untaped()[used].any()}
-        return found, [message for message, met in problems.items() if met] if np.isfinite(
-            found["velocities"]
-        ).all() else [NOT_FINITE]
+        if not np.isfinite(found["velocities"]).all():
+            return found, [NOT_FINITE]
+        problems = {MISSED: report.misses, UNTAPED: adjoint.untaped(), ROUGH: adjoint.on_edges()}
+        return found, [message for message, envs in problems.items() if envs[sizes > 0].any()]
 
     def _parts(self, link: np.ndarray) -> dict[str, np.ndarray]:
         parts = zip(self._shapes.items(), pairwise(self._ends), strict=True)
@@ -124,7 +127,7 @@ class Reverse:
         return self._batch.by_env(self.adjoint.cotangent(name)).reshape(self._batch.num_envs, -1, 3)
 
     def _of_state(self, pins_moved: bool) -> dict[str, np.ndarray]:
-        found, link = {}, self._parts(whole := np.empty(self.link_size, np.float32))
+        found, link = dict[str, np.ndarray](), self._parts(whole := np.empty(self.link_size, np.float32))
         for name in *_HISTORY, *GUESSES:
             link[name][:] = self.adjoint.cotangent(name)
         for name, keys in ("x", STATE[::2]), ("v", STATE[1::2]):

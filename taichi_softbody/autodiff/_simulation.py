@@ -157,12 +157,11 @@ class DifferentiableSimulation:
         else:
             raise InputError(f"start should be a State, not {type(start).__name__}: name any other argument")
         made, given = sim.get_state(), (positions, velocities, prop_positions, prop_velocities)
-        tensors = (
-            _shaped(name, own.copy() if values is None else values, own.shape).contiguous()
-            for name, values in zip(STATE, given, strict=True)
-            for own in [getattr(made, name)]
-        )
-        return DifferentiableState(*tensors, made)  # type: ignore[call-arg]
+        tensors = {}
+        for name, values in zip(STATE, given, strict=True):
+            own = getattr(made, name)
+            tensors[name] = _shaped(name, own if values is None else values, own.shape).contiguous()
+        return DifferentiableState(**tensors, _made=made)
 
     def step(
         self,
@@ -223,7 +222,8 @@ class DifferentiableSimulation:
             inputs["pin_positions"] = _shaped("pin_positions", pin_positions, sim._inputs.pin_goals.shape)
         before = [_tensor(name, getattr(state, name)).expand(getattr(start, name).shape) for name in STATE]
         link, *after = sim.differentiate_step(state._link, before, inputs)
-        return DifferentiableState(*after, sim.latest, link)  # type: ignore[call-arg]
+        assert sim.latest
+        return DifferentiableState(**dict(zip(STATE, after, strict=True)), _made=sim.latest, _link=link)
 
     def _set_parameters(self, given: dict[str, Values]) -> dict[str, Tensor]:
         """Gives those that need a gradient, at their full shapes."""

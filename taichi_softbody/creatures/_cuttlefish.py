@@ -6,12 +6,12 @@ Sizes are in body lengths. Arm 0 is just right of the top, and the others follow
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from taichi_softbody._fields import Firmness, Section, Size, Strength
 from taichi_softbody.geometry.body import Body, CordRoute
 from taichi_softbody.geometry.filling import fill_from_hubs, fill_prisms
 from taichi_softbody.geometry.fins import fin_cords, grow_fin, zigzag
+from taichi_softbody.geometry.splines import _pchip
 from taichi_softbody.geometry.topology import fan_faces, orient_tets, tube_faces
 
 ARMS = 10
@@ -19,15 +19,13 @@ _ANGLES = 2 * np.pi * (np.arange(ARMS) + 0.5) / ARMS
 _RIGHT, _LEFT = 2, 7  # of a ring's vertices
 
 # From the distance behind the mantle's tip to the half width.
-_HALF_WIDTH = PchipInterpolator(
-    [0.02, 0.12, 0.32, 0.5, 0.59, 0.66, 0.74], [0.018, 0.064, 0.104, 0.1, 0.078, 0.082, 0.074]
-)
+_HALF_WIDTH = _pchip([0.02, 0.12, 0.32, 0.5, 0.59, 0.66, 0.74], [0.018, 0.064, 0.104, 0.1, 0.078, 0.082, 0.074])
 _FLATNESS = 0.6  # height over width
 _RINGS = np.linspace(0.02, 0.74, 31)
 _BANDS_PER_HUB = 3
 _FIN_RINGS = 24  # from the tip on; the head has the rest
 _EYE_RING = 27
-_FIN_SPAN = PchipInterpolator([0.02, 0.12, 0.45, 0.58], [0.05, 0.125, 0.14, 0.09])
+_FIN_SPAN = _pchip([0.02, 0.12, 0.45, 0.58], [0.05, 0.125, 0.14, 0.09])
 _FIN_CELLS = 4
 _FIN_THICKNESS = 0.01
 _BENDING_FACTOR = 30.0

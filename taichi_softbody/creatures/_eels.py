@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.interpolate import PchipInterpolator
 
 from taichi_softbody._fields import Count, Firmness, Section, Size
 from taichi_softbody.geometry.body import Body, CordRoute
 from taichi_softbody.geometry.filling import fill_prisms
 from taichi_softbody.geometry.fins import grow_fin
+from taichi_softbody.geometry.splines import _pchip
 from taichi_softbody.geometry.topology import orient_tets
 
 # A section is an octagon around a centre vertex, as (up, right). Corner 0 is on top.
@@ -89,7 +89,7 @@ def make_eel(profile: Profile, *, length: float, layers: int, tail_firmness: flo
 
 def _curve(rows: tuple[tuple[float, ...], ...], stations: np.ndarray) -> np.ndarray:
     table = np.array(rows)
-    return PchipInterpolator(table[:, 0], table[:, 1:])(stations)
+    return _pchip(table[:, 0], table[:, 1:])(stations)
 
 
 def _cords(profile: Profile, length: float) -> tuple[CordRoute, ...]:

@@ -8,17 +8,17 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.interpolate import PchipInterpolator
 
 from taichi_softbody._fields import Count, Section, Size, Strength
 from taichi_softbody.geometry.body import Body, CordRoute
 from taichi_softbody.geometry.fins import fin_cords, zigzag
+from taichi_softbody.geometry.splines import _pchip
 
 # From the distance behind the snout to the half width.
-_HALF_WIDTH = PchipInterpolator(
+_HALF_WIDTH = _pchip(
     [0, 0.06, 0.16, 0.3, 0.45, 0.6, 0.68, 0.73, 1], [0.02, 0.13, 0.28, 0.37, 0.32, 0.19, 0.09, 0.026, 0.008]
 )
-_SPINE_THICKNESS = PchipInterpolator([0, 0.2, 0.45, 0.72, 1], [0.02, 0.06, 0.055, 0.026, 0.012])
+_SPINE_THICKNESS = _pchip([0, 0.2, 0.45, 0.72, 1], [0.02, 0.06, 0.055, 0.026, 0.012])
 _FIN_THICKNESS = (0.026, 0.012)  # beside the trunk, and at the widest
 _TRUNK_WIDTH = 0.08
 _CORD_SPAN = (0.12, 0.6)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from taichi_softbody.geometry.primitives import sphere
+from taichi_softbody.geometry.splines import _pchip
 from taichi_softbody.geometry.spring_body import SpringBody
 from taichi_softbody.geometry.topology import area_vectors, tube_faces
 
@@ -30,7 +30,7 @@ def curve(rows: ArrayLike, at: np.ndarray) -> np.ndarray:
     """Columns of smooth values through the rows, whose first entry says where each is."""
     table = np.array(rows, float)
     table = table[np.argsort(table[:, 0])]
-    return PchipInterpolator(table[:, 0], table[:, 1:])(at).T
+    return _pchip(table[:, 0], table[:, 1:])(at).T
 
 
 def tube(rings: np.ndarray) -> SkinPart:

@@ -1,5 +1,8 @@
 """Piecewise cubic Bezier splines, given as 3k + 1 control points."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 _CHORDS = 512  # per piece, to measure arc length: the relative error is about 1e-6
@@ -33,3 +36,14 @@ def spline_through(knots: np.ndarray) -> np.ndarray:
     """Control points of a smooth spline through three or more knots, which should be about evenly spaced."""
     handles = np.gradient(knots, axis=0, edge_order=2) / 3
     return np.stack([knots - handles, knots, knots + handles], axis=1).reshape(-1, knots.shape[1])[1:-1]
+
+
+def _pchip(stations: Any, values: Any) -> Callable[[Any], np.ndarray]:
+    """SciPy's monotone cubic through these points. Most scenes need none, and are spared its slow import."""
+
+    def at(places: Any) -> np.ndarray:
+        from scipy.interpolate import PchipInterpolator
+
+        return np.asarray(PchipInterpolator(stations, values)(places))
+
+    return at

@@ -157,7 +157,7 @@ _SCALARS = {
         *("h", "damping", "gap", "body_gap", "most_slip", "tolerance", "most_iterations", "fixed", "exactness"),
         *("spectrum_centre", "spectrum_radius", "current_x", "current_y", "current_z", "tape_scale"),
     ),
-    "integers": ("num_envs", "vertices", "implicit_steps", "inner_iterations", "stiff", "rounded"),
+    "integers": ("num_envs", "vertices", "implicit_steps", "inner_iterations", "stiff", "rounded", "half_tape"),
 }
 # Each table's columns. A table of one column takes one index.
 _TABLES = {

@@ -53,8 +53,8 @@ class Fields:
 
     def in_layer(self, layer: Any) -> Self:
         """The same fields in another layer of the adjoint's arrays: see adjoint/layers.py."""
-        owners = layer(self._a, self._g, self._w)
-        return type(self)(self._a, self.plan, *owners, self._index, self._lane)
+        g, w = layer(self._a, self._g, self._w)
+        return type(self)(self._a, self.plan, g, w, self._index, self._lane)
 
     def _rows(self, name: str, first: Callable[[], Any], rows: range) -> list[Any]:
         array = getattr(self._a, name)

@@ -8,6 +8,7 @@ from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.system import SingularError
 from taichi_softbody.scene.problems import scene_error
 from taichi_softbody.scene.schema._scene import Solver
+from taichi_softbody.solver.adjoint.tape import tape_tables
 from taichi_softbody.solver.collision.tables import contact_tables
 from taichi_softbody.solver.layout import Tables
 from taichi_softbody.solver.linear.frames import Frames
@@ -36,7 +37,7 @@ def build_tables(system: Assembly, settings: Solver, solve: Tables | None = None
         "most_iterations": settings.iterations if settings.is_fixed else settings.max_iterations,
         "fixed": settings.is_fixed,
         "most_slip": solve["slip_in_gaps"] * (contacts["body_gap"] or contacts["gap"]),
-        "tape_scale": 2.0 ** np.round(np.log2(1e4 / max(system.creature.body_length, 1e-9))),  # for half precision
+        **tape_tables(system.creature.body_length, solve["ratio"]),
         "vertices": system.num_vertices,
         "implicit_steps": settings.substeps * settings._stages,
         **dict(zip(("current_x", "current_y", "current_z"), current, strict=True)),

@@ -19,7 +19,6 @@ Lanes = dict[str, np.ndarray]  # by name, each (groups, rows, lanes)
 
 # Where the reverse pass of the step after left off. These are only first guesses, but scale as its cotangents do.
 GUESSES = (*MULTIPLIERS, "reactions", "contact_force")
-SOFT = 100.0  # stiffness over inertia, up to which half precision on the tape adds no strain that matters
 
 
 class Adjoint:
@@ -39,7 +38,7 @@ class Adjoint:
         self._kept: dict[str, tuple[int, np.ndarray]] = {}  # the last copy of each input, and its version
         self._loaded: Lanes = {}
         self._state = layers.CARRIED[: None if plan.second_order else 2]  # the rest only start the iterations
-        self.half_precision = tables["ratio"] <= SOFT and not plan.constrained  # whether that serves for the tape
+        self.half_precision = tables["half_tape"] and not plan.constrained
 
     def start(self) -> Lanes:
         """Before a step: what the reverse pass needs of the state."""
@@ -96,6 +95,15 @@ class Adjoint:
         """(environments,): whether the step that was last put back did anything that its tape cannot tell."""
         rows = self.batch.by_env(self.place("exact_tape")).reshape(self.batch.num_envs, self._steps, -1)
         return np.asarray((rows[..., tape.UNTAPED] > 0).any(axis=1))
+
+    def on_edges(self) -> np.ndarray:
+        """(environments,): whether the last reverse pass met a contact that is not a vertex's on an obstacle."""
+        found = np.zeros((self._groups, self.plan.lanes), bool)
+        for group, starts in enumerate(self._arrays["contact_tape_starts"] if self.plan.collides else ()):
+            rows = self._arrays["contact_tape"][group, : starts[-1]]
+            lanes, counts = (rows[:, tape.CONTACT[name][0]].astype(int) for name in ("lane", "count"))
+            found[group, lanes[counts > 1]] = True
+        return found.ravel()[: self.batch.num_envs]
 
     def _prepare(self) -> None:
         if self._launch:

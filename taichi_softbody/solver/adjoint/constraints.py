@@ -32,7 +32,8 @@ class Constraint(Fields):
     reaction: np.ndarray  # the step's force
 
     def gather(self, name: str) -> np.ndarray:
-        return sum(getattr(corner, name) * weight for corner, weight in zip(self.corners, self.weights, strict=False))
+        weighted = zip(self.corners, self.weights, strict=False)
+        return np.asarray(sum(getattr(corner, name) * weight for corner, weight in weighted))
 
     def scatter(self, name: str, force: np.ndarray, layer: layers.Layer | None = None) -> None:
         for corner, weight in zip(self.corners, self.weights, strict=False):

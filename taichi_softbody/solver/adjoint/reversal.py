@@ -64,7 +64,7 @@ def _reverse(
     """Pull back the cotangents of what a function writes, and the `seeds` of its terms. Gives those of `given`."""
     recordings = [_Recording(fields, layer) for fields in scopes]
     outputs = list(function(*recordings, *given) or ())[: len(seeds)]
-    seeds, reads = list(seeds[: len(outputs)]), []
+    seeds, reads = list(seeds[: len(outputs)]), list[tuple[Fields, str, Any]]()
     for fields, recording in zip(scopes, recordings, strict=True):
         cotangents = fields.in_layer(layers.cotangent)
         reads += [(cotangents, *read) for read in recording._read.items() if _has_cotangent(fields, read[0])]

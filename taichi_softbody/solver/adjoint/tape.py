@@ -4,17 +4,20 @@
 state at the start of the control step, the adjoint finds every state in between without solving anything.
 """
 
+import math
 from typing import Any
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.physics.vectors import squared
 from taichi_softbody.solver.collision import contacts
-from taichi_softbody.solver.layout import BODY, _fields, size_of
+from taichi_softbody.solver.layout import BODY, Tables, _fields, size_of
 
 # The rows of `exact_tape` for each implicit step: these two, then some for each body, and then the reactions.
 MASS_SCALE, UNTAPED = 0, 1  # the second is above 0 if the step did what the tape cannot tell
 OF_BODIES = "braking", "extrapolation"
 HELD_BACK = 0.5  # contact gaps: a vertex that continuous collision detection moved this far has left its contacts
+SOFT = 100.0  # stiffness over inertia, up to which half precision serves a body that touches nothing
+SPLITTER = 2.0**13 + 1  # Veltkamp's, which leaves the 11 bits of half precision
 CONTACTS_PER_VERTEX = 3  # with a force, on average
 
 # The columns of `contact_tape`, which lists the contacts that have a force.
@@ -36,6 +39,11 @@ CONTACT = _fields(_CONTACT)
 _DUAL = {"jacobian": 9, "stiffness": 1} | dict.fromkeys(("force", "miss", "search", "image", "new_image"), 3)
 DUAL = _fields(_DUAL)
 WORKING_CONTACT = _fields(_CONTACT | _DUAL | {"spans": 8, "directions": 6})
+
+
+def tape_tables(body_length: float, ratio: float) -> Tables:
+    """The scale puts the tape within the range of half precision."""
+    return {"tape_scale": 2.0 ** round(math.log2(1e4 / max(body_length, 1e-9))), "half_tape": ratio <= SOFT}
 
 
 def exact_rows(bodies: Any, reactions: Any) -> Any:
@@ -117,3 +125,18 @@ def finish(a: ti.template(), p: ti.template(), substep: int, g: int, w: int) -> 
                     untaped[a.contact_owners[w, contact, contacts.LANE]] = 1
         a.contact_tape_starts[g, substep + 1] = entry
     a.exact_tape[g, first + UNTAPED] = untaped
+
+
+@ti.func
+def round_to_half(a: ti.template(), p: ti.template(), g: int) -> None:
+    """After the last implicit step. Each number makes up for the rounding of the two before it (noise shaping).
+
+    Replaying sums the tape twice. Its rounding would otherwise build up to a strain that a thin part feels.
+    """
+    for row in range(a.v.shape[1]):
+        last, earlier = p.Lanes(0), p.Lanes(0)
+        for substep in range(a.implicit_steps):
+            wanted = a.tape[g, substep * a.v.shape[1] + row] + last + (last - earlier)
+            split = wanted * SPLITTER
+            rounded = split - (split - wanted)
+            a.tape[g, substep * a.v.shape[1] + row], last, earlier = rounded, wanted - rounded, last

@@ -131,4 +131,7 @@ def step_group(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
     run(a, p, (integrator.BEGIN_REPORT,), g, w)
     for substep in range(a.implicit_steps):
         _implicit_euler(a, p, substep, g, w)
+    if ti.static(p.taped and not p.constrained):  # noqa: SIM102
+        if a.half_tape:
+            tape.round_to_half(a, p, g)
     run(a, p, (integrator.END_REPORT,), g, w)

@@ -13,7 +13,6 @@ from taichi_softbody.model.patches import PATCH
 from taichi_softbody.scene.schema._scene import Solver
 from taichi_softbody.solver.collision.deformable import SIDES
 from taichi_softbody.solver.gpu.plan import GpuPlan
-from taichi_softbody.solver.gpu.step import Queue
 from taichi_softbody.solver.gpu.transfer import Cell, check_alive, device_zeros, download, upload
 from taichi_softbody.solver.layout import ENV, IN_LANES, LISTS, Tables, pack_tables, packed
 from taichi_softbody.solver.report import Report
@@ -25,6 +24,8 @@ class GpuBatch:
     def __init__(
         self, system: Assembly, settings: Solver, num_envs: int, tables: Tables, features: frozenset[str]
     ) -> None:
+        from taichi_softbody.solver.gpu.step import Queue  # its kernels are slow to import, and a CPU needs none
+
         tables = tables | {"num_envs": num_envs}
         sizes = {
             "num_envs": num_envs,
