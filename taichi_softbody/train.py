@@ -1,4 +1,4 @@
-"""Learn a controller for a scene, with PPO or a search."""
+"""Learn a controller for a scene, with PPO, gradients or a search."""
 
 import argparse
 import json
