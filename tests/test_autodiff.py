@@ -105,7 +105,7 @@ def test_a_loss_of_any_size_gives_the_same_gradient_and_none_reaches_another_env
 
 
 def test_an_environment_has_the_same_gradient_alone_and_in_any_batch(sim):
-    activations, alone = levels(sim), DifferentiableSimulation(SCENE, 1, threads=1)
+    activations, alone = levels(sim), pickle.loads(pickle.dumps(DifferentiableSimulation(SCENE, 1, threads=1)))
     together = gradient(run(sim, activations).positions[:, 0, 2].sum(), activations)
     assert torch.equal(gradient(run(alone, activations[:, 2:]).positions[0, 0, 2], activations)[:, 2], together[:, 2])
 

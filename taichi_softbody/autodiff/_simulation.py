@@ -1,6 +1,7 @@
 """The simulation as a function of torch tensors."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -119,6 +120,11 @@ class DifferentiableSimulation:
             fix = "read it from a Simulation, after set_state(state.numpy())"
             raise AttributeError(f"gradients do not cover {name}, so a DifferentiableSimulation has none: {fix}")
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It holds no state of its own."""
+        scene = self.scene.model_copy(update={"solver": self.settings})
+        return partial(DifferentiableSimulation, threads=self._sim.threads), (scene, self.num_envs)
 
     @property
     def converged(self) -> np.ndarray:

@@ -20,6 +20,7 @@ from taichi_softbody.agents.learners._ppo.cluster_sampler import ClusterSampler
 from taichi_softbody.agents.learners._ppo.sampler import Sampler, Traits
 from taichi_softbody.agents.learners._ppo.settings import PpoSettings, preset_settings
 from taichi_softbody.agents.learners._ppo.update import PpoOptimiser, untrained_policy
+from taichi_softbody.agents.learners._settings import Tunable
 from taichi_softbody.agents.runs._checkpoint import RunState
 from taichi_softbody.agents.runs._log import CURVES
 from taichi_softbody.agents.runs._record import Request, RunRecord
@@ -57,14 +58,8 @@ class PpoMethod:
             raise InputError(
                 f"{request.init} holds no critic, so it cannot be fine-tuned. Drop --init, or --set critic=0."
             )
-        inherited = {key: getattr(parent, key) for key in INHERITED_SETTINGS}
-        inherited["network"] = parent.network.kind if parent.network else "mlp"
-        inherited["hidden"] = parent.hidden or settings.hidden
-        inherited["observation_gains"] = bool((parent.observation_gains != 1).any())
-        for key, value in inherited.items():
-            if key in request.changes and getattr(settings, key) != value:
-                raise InputError(f"{request.init} has {key} = {value}, which fine-tuning keeps. Drop --set {key}.")
-        return settings.changed(inherited).model_dump(mode="json"), {**parent.record, "file": Path(request.init).name}
+        own = {"network": parent.network.kind if parent.network else "mlp", "hidden": parent.hidden or settings.hidden}
+        return _inheriting(settings, parent, request, own)
 
     def resumed_settings(self, stored: RunRecord, request: Request) -> tuple[dict[str, Any], dict[str, Any]]:
         before = PpoSettings.model_validate(stored.settings)
@@ -116,6 +111,26 @@ class PpoLearner:
         replace(self.optimiser.policy, record=record).save(path)
 
 
+def _inheriting(
+    settings: Tunable, parent: Policy, request: Request, own: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A new run's settings, with those that are part of the policy it starts from, and what to record of that."""
+    inherited = {"observation_clip": parent.observation_clip, "group_gain": parent.group_gain, **own}
+    inherited["observation_gains"] = bool((parent.observation_gains != 1).any())
+    for key, value in inherited.items():
+        if key in request.changes and getattr(settings, key) != value:
+            raise InputError(f"{request.init} has {key} = {value}, which fine-tuning keeps. Drop --set {key}.")
+    assert request.init
+    return settings.changed(inherited).model_dump(mode="json"), {**parent.record, "file": Path(request.init).name}
+
+
+def _loaded_parent(file: Path, signature: Mapping[str, Any], batch: int) -> Policy:
+    parent = load_policy(file)
+    parent.check_fits(signature)
+    count = parent.observations.count and max(parent.observations.count, INHERITED_ROLLOUTS * batch)
+    return replace(parent, observations=replace(parent.observations, count=count))
+
+
 def adam_state(tensors: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {key.removeprefix(OPTIMISER): array for key, array in tensors.items() if key.startswith(OPTIMISER)}
 
@@ -131,12 +146,10 @@ def _first_policy(traits: Traits, settings: PpoSettings, request: Request, rng: 
     if not request.init:
         gains = traits.observation_gains if settings.observation_gains else np.ones_like(traits.observation_gains)
         return untrained_policy(gains, traits.action_groups, traits.signature, settings, rng, traits.wiring)
-    parent = load_policy(request.init)
-    parent.check_fits(traits.signature)
-    count = parent.observations.count and max(parent.observations.count, INHERITED_ROLLOUTS * settings.batch)
+    parent = _loaded_parent(request.init, traits.signature, settings.batch)
     keep_std = "initial_log_std" not in request.changes
     log_std = parent.log_std if keep_std else np.full_like(parent.log_std, settings.initial_log_std)
-    policy = replace(parent, observations=replace(parent.observations, count=count), log_std=log_std)
+    policy = replace(parent, log_std=log_std)
     return policy if settings.critic else replace(policy, critic=())
 
 

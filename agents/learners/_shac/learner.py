@@ -1,5 +1,6 @@
 """One round of SHAC: a window of steps, one gradient step for the actor, and several for the critic."""
 
+import math
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from taichi_softbody.agents.controllers._policy import Policy
 from taichi_softbody.agents.learners._episode_log import EpisodeLog, Stagger
@@ -56,7 +57,7 @@ class ShacLearner:
         count = settings.num_envs
         self._log, self._stagger = EpisodeLog(count), Stagger(np.arange(count) * settings.stagger_steps // count)
         self._due, self._blind = np.ones(count, bool), 0
-        self._seeded = False
+        self._seeded = self._rewarded = False
 
     def begin_round(self, progress: float) -> Callable[[], dict[str, float]]:
         settings, episodes, before = self.settings, self.episodes, self.episodes.simulation_seconds
@@ -101,6 +102,7 @@ class ShacLearner:
         )
         running, total, rows = np.ones(settings.num_envs, bool), torch.zeros(()), []
         observations = [episodes.observation()]
+        bound_weight = settings.bound_weight * policy.returns.std[0] * (1 - settings.gamma)  # on the rewards' scale
         self._rewarded = False
 
         def normalised(observation: Tensor) -> Tensor:
@@ -114,9 +116,7 @@ class ShacLearner:
             actions.register_hook(self._without_outliers)
             reward, transition = episodes.act(actions)
             self._rewarded |= reward.requires_grad
-            excess = (wanted - actions).square().sum(dim=1) * (
-                settings.bound_weight * policy.returns.std[0] * (1 - settings.gamma)
-            )
+            excess = (wanted - actions).square().sum(dim=1) * bound_weight
             gain, ended = reward - excess, running & (transition.terminated | transition.truncated)
             valued = running & ~transition.terminated & (transition.truncated | (step == settings.horizon - 1))
             observations.append(episodes.observation())
@@ -129,10 +129,8 @@ class ShacLearner:
             running, self._due = running & ~ended, self._due | ended
             if not running.any():
                 break
-        seen = torch.stack(observations).numpy(force=True)
-        return -total / (settings.num_envs * settings.horizon), Experience(
-            seen, *map(np.array, zip(*rows, strict=True))
-        )
+        window = Experience(torch.stack(observations).numpy(force=True), *map(np.array, zip(*rows, strict=True)))
+        return -total / (settings.num_envs * settings.horizon), window
 
     def _without_outliers(self, gradient: Tensor) -> Tensor:
         """Near a contact, a stall or a standstill, one environment's gradient can dwarf all the others'."""
@@ -160,13 +158,12 @@ class ShacLearner:
 
     def _update(self, policy: Policy, window: Experience, progress: float) -> dict[str, float]:
         settings, share = self.settings, 1 - progress * (1 - self.settings.final_learning_rate_fraction)
-        for group, rate in zip(
-            self._optimiser.param_groups, (settings.learning_rate, settings.critic_learning_rate), strict=True
-        ):
+        rates = settings.learning_rate, settings.critic_learning_rate
+        for group, rate in zip(self._optimiser.param_groups, rates, strict=True):
             group["lr"] = rate * share
         gradients = [own.grad for own in self.actor.parameters() if own.grad is not None]
-        size = float(nn.utils.get_total_norm(gradients)) if gradients else 0.0
-        if not np.isfinite(size):
+        size = math.hypot(*(float(torch.linalg.vector_norm(gradient)) for gradient in gradients))
+        if not math.isfinite(size):
             raise RunError("learning diverged: a gradient is not finite. Lower learning_rate, or horizon.")
         for gradient in gradients:
             gradient /= max(size, 1e-30)

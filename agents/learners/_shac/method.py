@@ -11,7 +11,7 @@ import numpy as np
 from taichi_softbody.agents._tensor_file import reporting_damage
 from taichi_softbody.agents.controllers._policy import Policy, load_policy
 from taichi_softbody.agents.distributed._cluster import Cluster
-from taichi_softbody.agents.learners._ppo.method import INHERITED_ROLLOUTS, _sharing_cores, adam_state
+from taichi_softbody.agents.learners._ppo.method import _inheriting, _loaded_parent, _sharing_cores, adam_state
 from taichi_softbody.agents.learners._ppo.settings import PpoSettings
 from taichi_softbody.agents.learners._ppo.update import untrained_policy
 from taichi_softbody.agents.learners._shac.episodes import DifferentiableEpisodes
@@ -44,12 +44,7 @@ class ShacMethod:
         parent = load_policy(request.init)
         if parent.network or not parent.critic:
             raise InputError(f"{request.init} is no mlp with a critic, so shac cannot start from it. Drop --init.")
-        inherited = {key: getattr(parent, key) for key in OF_THE_POLICY}
-        inherited["observation_gains"] = bool((parent.observation_gains != 1).any())
-        for key, value in inherited.items():
-            if key in request.changes and getattr(settings, key) != value:
-                raise InputError(f"{request.init} has {key} = {value}, which fine-tuning keeps. Drop --set {key}.")
-        return settings.changed(inherited).model_dump(mode="json"), {**parent.record, "file": Path(request.init).name}
+        return _inheriting(settings, parent, request, {"hidden": parent.hidden})
 
     def resumed_settings(self, stored: RunRecord, request: Request) -> tuple[dict[str, Any], dict[str, Any]]:
         before = ShacSettings.model_validate(stored.settings)
@@ -85,8 +80,4 @@ def _first_policy(
         policy = untrained_policy(gains, episodes.action_groups, episodes.signature, same, rng)
         *layers, (weight, bias) = policy.critic  # the actor follows its slope, which should not begin as noise
         return replace(policy, critic=(*layers, (0 * weight, bias)))
-    parent = load_policy(request.init)
-    parent.check_fits(episodes.signature)
-    least = INHERITED_ROLLOUTS * settings.num_envs * settings.horizon
-    count = parent.observations.count and max(parent.observations.count, least)
-    return replace(parent, observations=replace(parent.observations, count=count))
+    return _loaded_parent(request.init, episodes.signature, settings.num_envs * settings.horizon)
