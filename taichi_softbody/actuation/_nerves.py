@@ -24,7 +24,7 @@ def central_pattern(time: ArrayLike, pulse: ArrayLike, amplitude: ArrayLike, per
 def propagate(signal: np.ndarray, mu: np.ndarray, alpha: np.ndarray, beta: np.ndarray, kappa: np.ndarray) -> None:
     """Eq. 13, kappa times over, in place on `signal` (segments, ...). A fraction of a pass is blended in."""
     passes = np.arange(int(np.ceil(kappa).max(initial=0)), dtype=np.result_type(kappa.dtype, np.float32))
-    shares, now = np.clip(kappa - passes.reshape(-1, *[1] * kappa.ndim), 0, 1), signal
+    shares, now = np.clip(kappa - passes.reshape(-1, *[1] * (signal.ndim - 1)), 0, 1), signal
     for share, arriving, kept in zip(shares, shares * alpha, 1 - shares * (1 - beta), strict=True):
         first = now[:1]
         now = np.concatenate([first + share * (mu - first), now[1:] * kept + now[:-1] * arriving])
