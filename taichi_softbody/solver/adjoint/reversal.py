@@ -67,7 +67,7 @@ def _reverse(
     seeds, reads = list(seeds[: len(outputs)]), list[tuple[Fields, str, Any]]()
     for fields, recording in zip(scopes, recordings, strict=True):
         cotangents = fields.in_layer(layers.cotangent)
-        reads += [(cotangents, *read) for read in recording._read.items() if _has_cotangent(fields, read[0])]
+        reads += [(cotangents, name, own) for name, own in recording._read.items() if _has_cotangent(fields, name)]
         for name, values in recording._written.items():
             if _has_cotangent(fields, name):
                 own = np.atleast_1d(getattr(cotangents, name))
