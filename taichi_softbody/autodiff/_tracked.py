@@ -91,7 +91,7 @@ class Tracked(NDArrayOperatorsMixin):
         if not (window := _live_window([self, values])):
             self.values[key] = _plain(values)
             return
-        self.tensor, self.window = _tensor(self, copy=False), window
+        self.tensor, self.window = _tensor(self), window
         tensor, key = _indexed(self.tensor, key)
         if tensor is not self.tensor:
             raise TypeError(f"assigning to a reversed slice has no gradient here. {FIX}")
@@ -119,6 +119,12 @@ class Tracked(NDArrayOperatorsMixin):
         return _apply(_implementation(function), window, args, kwargs)
 
 
+def as_float_tensor(values: Any) -> Tensor:
+    """With its gradient, if it carries one now."""
+    live = isinstance(values, Tracked) and values.window.live
+    return (values.tensor if live else torch.tensor(np.asarray(values))).float()
+
+
 def _live_window(value: Any) -> Window | None:
     if isinstance(value, list | tuple):
         return next(filter(None, map(_live_window, value)), None)
@@ -131,7 +137,7 @@ def _plain(value: Any) -> Any:
     return value.values if isinstance(value, Tracked) else value
 
 
-def _tensor(value: Any, copy: bool = True) -> Any:
+def _tensor(value: Any) -> Any:
     """Arrays become tensors, within lists too. Anything else is left as it is."""
     if isinstance(value, Tracked):
         return value.tensor if value.window.live else value.tensor.detach()

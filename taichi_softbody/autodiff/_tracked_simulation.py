@@ -11,7 +11,7 @@ from torch import Tensor
 
 from taichi_softbody.autodiff._function import TapedSimulation
 from taichi_softbody.autodiff._reverse import STATE
-from taichi_softbody.autodiff._tracked import Tracked, Window
+from taichi_softbody.autodiff._tracked import Tracked, Window, as_float_tensor
 from taichi_softbody.errors import InputError
 from taichi_softbody.simulation import Simulation
 
@@ -44,11 +44,9 @@ class TrackedSimulation(TapedSimulation):
     def step(self, activation: ArrayLike | None = None, forces: ArrayLike | None = None) -> None:
         if not self._tensors:
             return super().step(activation, forces)
-        inputs = {
-            "activation": _as_tensor(0 if activation is None else activation, (self.num_envs, self.num_actuators))
-        }
-        inputs["activation"] = inputs["activation"].clamp(0, 1)
-        inputs |= {} if forces is None else {"forces": _as_tensor(forces, self._tensors["positions"].shape)}
+        levels = as_float_tensor(0 if activation is None else activation)
+        inputs = {"activation": levels.expand(self.num_envs, self.num_actuators).clamp(0, 1)}
+        inputs |= {} if forces is None else {"forces": as_float_tensor(forces).expand_as(self._tensors["positions"])}
         inputs |= {} if self._pins is None else {"pin_positions": self._pins}
         with self.window.tracking(False):
             self._link, *state = self.differentiate_step(self._link, list(self._tensors.values()), inputs)
@@ -58,14 +56,14 @@ class TrackedSimulation(TapedSimulation):
         with self.window.tracking(False):
             super().push(velocities)
         if self._tensors:
-            self._tensors["velocities"] = (own := self._tensors["velocities"]) + _as_tensor(velocities, own.shape)
+            self._tensors["velocities"] = self._tensors["velocities"] + as_float_tensor(velocities)
 
     def move_pins(self, positions: ArrayLike, mask: ArrayLike | None = None) -> None:
         with self.window.tracking(False):
             super().move_pins(positions, mask)
         if self._tensors:
             envs, held = self._selected(mask), self._tensors["positions"][:, self.model.pinned.tolist()]
-            goals = _as_tensor(positions, np.shape(positions))
+            goals = as_float_tensor(positions)
             goals = goals[envs] if goals.shape == held.shape else goals
             self._pins = (held if self._pins is None else self._pins).index_put((torch.tensor(envs),), goals)
 
@@ -77,11 +75,6 @@ class TrackedSimulation(TapedSimulation):
             super()._restore(envs, *args)
             for name, tensor in self._tensors.items():
                 self._tensors[name] = tensor.index_put((torch.tensor(envs),), torch.tensor(getattr(self, name)[envs]))
-
-
-def _as_tensor(values: Any, shape: tuple[int, ...]) -> Tensor:
-    live = isinstance(values, Tracked) and values.window.live
-    return (values.tensor if live else torch.tensor(np.asarray(values))).float().expand(shape)
 
 
 def _reading(name: str) -> property:

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from taichi_softbody.autodiff._reverse import STATE
-from taichi_softbody.autodiff._tracked import Tracked
+from taichi_softbody.autodiff._tracked import Tracked, as_float_tensor
 from taichi_softbody.autodiff._tracked_simulation import TrackedSimulation
 from taichi_softbody.envs._checked_task import CheckedTask
 from taichi_softbody.envs._episodes import EpisodeLoop, Transition
@@ -71,18 +70,12 @@ class DifferentiableEpisodes(EpisodeLoop):
 
     def observation(self) -> Tensor:
         with self.sim.window.tracking():
-            return _tensor(self.observe()).clamp(-self.task.observation_bound, self.task.observation_bound)
+            return as_float_tensor(self.observe()).clamp(-self.task.observation_bound, self.task.observation_bound)
 
     def act(self, actions: Tensor) -> tuple[Tensor, Transition]:
         """The reward, and the whole transition with no gradient."""
         with self.sim.window.tracking():
             transition = self.step(Tracked(actions, self.sim.window))
-            reward = _tensor(transition.reward)
+            reward = as_float_tensor(transition.reward)
         info = {name: np.asarray(values) for name, values in transition.info.items()}
         return reward, transition._replace(reward=np.asarray(transition.reward), info=info)
-
-
-def _tensor(values: Any) -> Tensor:
-    return (
-        values.tensor if isinstance(values, Tracked) and values.window.live else torch.tensor(np.asarray(values))
-    ).float()

@@ -12,7 +12,7 @@ import numpy as np
 from taichi_softbody.solver.adjoint.layers import cotangent
 from taichi_softbody.solver.expressions import FAR, UNDERFLOW, maximum, minimum, where
 from taichi_softbody.solver.integrator import ROUNDING, WARM_START
-from taichi_softbody.solver.iteration import LONGEST, MOST_SHORTFALL, REGROWTH
+from taichi_softbody.solver.iteration import LEAST_DESCENT, LONGEST, MOST_SHORTFALL, REGROWTH
 from taichi_softbody.solver.linear import rigid, warping
 from taichi_softbody.solver.passes import Body, Env, Pass, Terms, Vertex
 
@@ -132,7 +132,7 @@ def _decide(env: Env) -> None:
     env.misses, env.iterations = env.misses + finishing * (1 - (error < MISSED)), env.iterations + active
     env.active = active - finishing
     kept = where(first, 0, maximum(env.conjugacy / env.curvature, 0))
-    env.kept = kept = where(decrement + kept * env.old_slope > 0.2 * decrement, kept, 0)
+    env.kept = kept = where(decrement + kept * env.old_slope > LEAST_DESCENT * decrement, kept, 0)
     env.slope = decrement + kept * env.old_slope
 
 
