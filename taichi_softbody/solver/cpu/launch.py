@@ -52,7 +52,7 @@ def step_function(plan: Plan, arrays: dict[str, np.ndarray]) -> Callable[..., No
     if (key := plan.description) not in _functions:
         try:
             code, pointer = machine_code.cached(key, make), ctypes.c_void_p
-            _functions[key] = machine_code.loaded(code, llvm_ir.ENTRY, pointer, pointer, ctypes.c_int, ctypes.c_int)
+            _functions[key] = machine_code.loaded(code, llvm_ir.ENTRY, pointer, pointer, *[ctypes.c_int] * 3)
         except (OSError, RuntimeError) as error:
             _functions[key] = None
             message = f"the step could not be compiled for this machine, so it runs slowly on one thread: {error}"
@@ -69,8 +69,9 @@ class StepLaunch:
         self._table = np.zeros((len(self._rows), llvm_ir.TABLE_COLUMNS), np.uint64)
         for name in self._rows:
             self.bind(name, arrays[name])
-        self._next_group, self._groups, self._workers = ctypes.c_int(), len(arrays["live"]), len(arrays["envs"])
-        self._arguments = self._table.ctypes.data, ctypes.addressof(self._next_group), self._groups
+        self._groups, self._workers = len(arrays["live"]), len(arrays["envs"])
+        self._taken = np.zeros(self._groups, np.int32)
+        self._arguments = self._table.ctypes.data, self._taken.ctypes.data, self._groups
         self._helpers: list[Future[None]] = []
 
     def bind(self, name: str, array: np.ndarray) -> None:
@@ -80,7 +81,7 @@ class StepLaunch:
     def __call__(self) -> None:
         if not self._function:
             return self._run_in_taichi()
-        self._next_group.value = 0
+        self._taken[:] = 0
         try:
             for worker in range(1, self._workers):
                 self._helpers.append(_pool(os.getpid()).submit(self._work, worker))
@@ -90,7 +91,7 @@ class StepLaunch:
 
     def _work(self, worker: int) -> None:
         assert self._function
-        self._function(*self._arguments, worker)
+        self._function(*self._arguments, worker * self._groups // self._workers, worker)
 
     def _join(self) -> None:
         """Even after Ctrl-C, no thread may go on writing to the state. One that has not begun has nothing to do."""

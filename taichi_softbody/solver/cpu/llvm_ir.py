@@ -15,8 +15,8 @@ from taichi_softbody import backend
 from taichi_softbody.backend import ti
 from taichi_softbody.solver.launch import Launch
 
-ENTRY = "control_step"  # (table, next group, groups, worker): the table has an address and three sizes for each array
-TABLE_COLUMNS = 4
+ENTRY = "control_step"  # (table, which groups are taken, groups, first group, worker)
+TABLE_COLUMNS = 4  # an address and three sizes, for each array
 
 _KERNEL = re.compile(r"define void @\w+\(%struct.RuntimeContext\* %context\) \{\nentry:\n")
 _ARGUMENTS = re.compile(r"bitcast i8\*\* %\d+ to (\{ .* \})\*\*")
@@ -113,20 +113,29 @@ def _read_table(name: str, kind: str, array: int, column: int) -> list[str]:
 
 
 def _entry(count: int) -> str:
-    """Each worker takes the next group until none is left."""
+    """A worker goes round the groups from its own first, and takes those that are left. So most stay in one cache."""
     loads = "\n".join(line for array in range(count) for line in _read_table(f"%array{array}", "ptr", array, 0))
     arrays = "".join(f", ptr %array{array}" for array in range(count))
     return f"""
-        define void @{ENTRY}(ptr %table, ptr %next, i32 %groups, i32 %worker) nounwind {{
+        define void @{ENTRY}(ptr %table, ptr %taken, i32 %groups, i32 %first, i32 %worker) nounwind {{
+        entry:
           {loads}
           br label %take
         take:
-          %group = atomicrmw add ptr %next, i32 1 monotonic
-          %exists = icmp slt i32 %group, %groups
-          br i1 %exists, label %step, label %done
+          %tried = phi i32 [0, %entry], [%following, %next]
+          %onward = add i32 %first, %tried
+          %group = urem i32 %onward, %groups
+          %flag = getelementptr i32, ptr %taken, i32 %group
+          %was = atomicrmw xchg ptr %flag, i32 1 monotonic
+          %free = icmp eq i32 %was, 0
+          br i1 %free, label %step, label %next
         step:
           call void @step_group(ptr %table, i32 %group, i32 %worker{arrays})
-          br label %take
+          br label %next
+        next:
+          %following = add i32 %tried, 1
+          %more = icmp slt i32 %following, %groups
+          br i1 %more, label %take, label %done
         done:
           ret void
         }}"""
