@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from taichi_softbody.geometry.planar import in_space
-from taichi_softbody.geometry.vectors import _like, unit
+from taichi_softbody.geometry.vectors import _like, _untracked, unit
 from taichi_softbody.model import Model
 
 __all__ = ["BodyFrame", "Motion"]
@@ -82,7 +82,7 @@ class BodyFrame:
 def fit_rotations(rest: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The rotations that best take `rest` (k, 3) to each of `points` (envs, k, 3), both centred."""
     covariance = points.transpose(0, 2, 1) @ rest
-    plain = covariance if _like(covariance) is None else covariance.values
+    plain = _untracked(covariance)
     left, _, right = np.linalg.svd(plain)
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
     rotations = left @ right

@@ -34,11 +34,11 @@ def make_method(name: str, scene: "Scene", task: "Task | None", *, device: str =
     from gymnasium.vector import AutoresetMode
 
     from taichi_softbody.agents.learners._ppo.method import PpoMethod
-    from taichi_softbody.envs import SoftBodyVectorEnv
+    from taichi_softbody.agents.learners._refinement import refined_envs
 
     threads = options.pop("learner_threads", None)
     options |= {"autoreset_mode": AutoresetMode.SAME_STEP, "training": True} | ({"task": task} if task else {})
-    return PpoMethod(partial(SoftBodyVectorEnv, scene, **options), threads=threads, device=device)
+    return PpoMethod(partial(refined_envs, scene, **options), threads=threads, device=device)
 
 
 def scene_training(scene: "Scene", method: "Method") -> "Training":

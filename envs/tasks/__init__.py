@@ -4,6 +4,7 @@ from taichi_softbody.envs._task import Task
 from taichi_softbody.envs.tasks._arms import Bend, Reach
 from taichi_softbody.envs.tasks._base import SceneTask
 from taichi_softbody.envs.tasks._escape import Escape
+from taichi_softbody.envs.tasks._fetch import Fetch
 from taichi_softbody.envs.tasks._grasp import Grasp
 from taichi_softbody.envs.tasks._letter import Manoeuvre
 from taichi_softbody.envs.tasks._lift import Lift
@@ -18,6 +19,7 @@ from taichi_softbody.scene.problems import scene_error
 __all__ = [
     "Bend",
     "Escape",
+    "Fetch",
     "FollowPath",
     "Grasp",
     "Jump",
@@ -38,6 +40,7 @@ KINDS: dict[str, type[SceneTask]] = {
     "escape": Escape,
     "path": FollowPath,
     "grasp": Grasp,
+    "fetch": Fetch,
     "walk": Walk,
     "jump": Jump,
     "travel": Travel,

@@ -7,7 +7,7 @@ from taichi_softbody.envs.observations import concatenate
 from taichi_softbody.envs.starts import random_direction
 from taichi_softbody.envs.tasks._velocity import Outcome, Progress, VelocityTracking
 from taichi_softbody.geometry.crossing import crossing_pairs
-from taichi_softbody.geometry.vectors import unit
+from taichi_softbody.geometry.vectors import _untracked, unit
 from taichi_softbody.model import facing
 from taichi_softbody.model.assembly import build_props, prop_rows
 from taichi_softbody.scene.problems import scene_error
@@ -70,7 +70,7 @@ class Grasp(VelocityTracking):
     @property
     def carried(self) -> np.ndarray:
         """Body lengths in a straight line, in the present hold."""
-        return np.nan_to_num(np.linalg.norm(self.centre - self.taken_at, axis=1)) / self.length
+        return np.nan_to_num(np.linalg.norm(_untracked(self.centre) - self.taken_at, axis=1)) / self.length
 
     def measure(self, sim: Simulation) -> None:
         super().measure(sim)
@@ -83,14 +83,14 @@ class Grasp(VelocityTracking):
         return super().reward(sim, actions) | self.reward_terms(self.step_targets)
 
     def start_props(self, rng: np.random.Generator) -> np.ndarray:
-        """The ball is anywhere within `scatter` of its place in the scene where it is clear of everything."""
+        """The ball is at the first place drawn where it is clear of everything."""
         model, ball = self.model, self.ball
         others = [body.vertices[body.surface] for body in (model, *self.props) if body is not ball]
         skins = np.concatenate([*others, model.obstacle_vertices[model.obstacle_faces]])
         swollen = (self.home + START_CLEARANCE * (ball.vertices - self.home))[ball.surface]
         positions = np.concatenate([prop.vertices for prop in self.props])
         for _ in range(START_TRIES):
-            shift = random_direction(rng) * np.cbrt(rng.random()) * self.settings.scatter * self.length
+            shift = self._draw_shift(rng)
             way = self.home + np.outer([0, 1, 1], shift)  # or it could be wholly inside a body, or under the floor
             if not len(crossing_pairs(np.concatenate([swollen + shift, way[None]]), skins)):
                 positions[self.rows] += shift
@@ -106,16 +106,17 @@ class Grasp(VelocityTracking):
         self.centre, self.velocity = self.shares @ positions[:, self.rows], self.shares @ velocities[:, self.rows]
         offsets = (motion.positions[:, self.arms] - self.centre[:, None]) / self.radius
         distances = np.linalg.norm(offsets, axis=-1)
-        self.opening = np.array([widest_opening(own[on]) for own, on in zip(offsets, distances < REACH, strict=True)])
+        touching = zip(_untracked(offsets), distances < REACH, strict=True)
+        self.opening = np.array([widest_opening(own[on]) if on.any() else 180.0 for own, on in touching])
         # Row by row, so that the order of the sum, and so its rounding, does not depend on the size of the batch.
-        self.closeness = np.array([np.exp(-np.maximum(own - 1, 0)).mean() for own in distances])
-        begun = np.where(np.isnan(self.taken_at), self.centre, self.taken_at)
+        self.closeness = np.stack([own.mean() for own in np.exp(-np.maximum(distances - 1, 0))])
+        begun = np.where(np.isnan(self.taken_at), _untracked(self.centre), self.taken_at)
         self.taken_at = np.where(self.held[:, None], begun, np.nan)
 
     def observe_ball(self, motion: Motion) -> np.ndarray:
         relative = np.stack([self.centre - motion.origin, self.velocity - motion.velocity], axis=1)
         seen = motion.in_body_frame(relative).reshape(-1, 6) / self.length
-        return np.column_stack([seen, self.opening / 180, np.minimum(self.carried, self.settings.distance)])
+        return concatenate(seen, self.opening / 180, np.minimum(self.carried, self.settings.distance))
 
     def targets(self, motion: Motion) -> np.ndarray:
         return np.tile(self.heading * self.settings.speed * self.length, (len(self.centre), 1))
@@ -131,3 +132,7 @@ class Grasp(VelocityTracking):
     def outcome(self, motion: Motion, progress: Progress) -> Outcome:
         lost = np.linalg.norm(self.centre - motion.centre, axis=1) > self.lost
         return Outcome(self.carried >= self.settings.distance, lost)
+
+    def _draw_shift(self, rng: np.random.Generator) -> np.ndarray:
+        """Of the ball, from its place in the scene."""
+        return random_direction(rng) * np.cbrt(rng.random()) * self.settings.scatter * self.length

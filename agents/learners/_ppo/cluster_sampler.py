@@ -26,7 +26,12 @@ class ClusterSampler:
     """
 
     def __init__(
-        self, cluster: Cluster, make_envs: Callable[[int], VectorEnv], num_envs: int, stagger_steps: int
+        self,
+        cluster: Cluster,
+        make_envs: Callable[..., VectorEnv],
+        num_envs: int,
+        stagger_steps: int,
+        refinement: int = 1,
     ) -> None:
         self._shares = cluster.actors or default_actors(num_envs, cluster.free_room(), cluster.cpus)
         if num_envs % self._shares:
@@ -34,7 +39,8 @@ class ClusterSampler:
                 f"{num_envs} environments cannot be split evenly among {self._shares} actors. Choose --actors that "
                 f"divides {num_envs}, or start a run with --set num_envs={self._shares * ENVS_PER_CPU * cluster.cpus}."
             )
-        self._pool = Pool(cluster, partial(Sampler, make_envs, num_envs // self._shares, stagger_steps), self._shares)
+        make_sampler = partial(Sampler, make_envs, num_envs // self._shares, stagger_steps, refinement)
+        self._pool = Pool(cluster, make_sampler, self._shares)
         self._num_envs = num_envs
         self._seed: int | None = None
 

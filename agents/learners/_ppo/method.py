@@ -39,7 +39,7 @@ class PpoMethod:
     """Trains in `make_envs(num_envs, **env_options)`, which must reset on the same step. The networks are on `device`.
 
     With a cluster, `make_envs` is pickled and called in each of its actors. Without a critic it is also given
-    `max_episode_steps`, the length of a rollout.
+    `max_episode_steps`, the length of a rollout, and for the finer of two batches, `refinement`.
     """
 
     name = "ppo"
@@ -75,7 +75,7 @@ class PpoMethod:
         settings = PpoSettings.model_validate(state.record.settings)
         horizon = {} if settings.critic else {"max_episode_steps": settings.rollout_steps}  # an episode to a rollout
         make_envs = partial(self._make_envs, **state.record.env_options, **horizon)
-        batch = make_envs, settings.num_envs, settings.stagger_steps * settings.critic
+        batch = make_envs, settings.num_envs, settings.stagger_steps * settings.critic, settings.refinement
         sampler = ClusterSampler(cluster, *batch) if cluster else Sampler(*batch)
         with closing(sampler), _sharing_cores(self._threads):
             if checkpoint:

@@ -1,5 +1,6 @@
 """A batch of environments as the learner sees it, in this process or in a Ray actor. NumPy only."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -24,11 +25,21 @@ class Traits:
 
 
 class Sampler:
-    def __init__(self, make_envs: Callable[[int], VectorEnv], num_envs: int, stagger_steps: int) -> None:
-        self._envs = make_envs(num_envs)
+    """With a `refinement` above 1, a second batch with so many times the substeps gives every other rollout."""
+
+    def __init__(
+        self, make_envs: Callable[..., VectorEnv], num_envs: int, stagger_steps: int, refinement: int = 1
+    ) -> None:
+        self._batches = deque([make_envs(num_envs)])  # the one whose turn it is comes first
+        if refinement > 1:
+            self._batches.append(make_envs(num_envs, refinement=refinement))
         self._stagger_steps = stagger_steps
-        self._collector: Collector | None = None
+        self._collectors: dict[VectorEnv, Collector] = {}
         self._libraries = ThreadpoolController()
+
+    @property
+    def _envs(self) -> VectorEnv:
+        return self._batches[0]
 
     def traits(self) -> Traits:
         envs: Any = self._envs.unwrapped
@@ -41,23 +52,29 @@ class Sampler:
 
     def sample(self, rng: np.random.Generator, policy: Policy, steps: int) -> tuple[Rollout, float]:
         """The next rollout, and the seconds it spent in the bare simulator. The first call's `rng` serves them all."""
-        self._collector = self._collector or Collector(self._envs, rng, stagger_steps=self._stagger_steps)
-        return self._timed(self._collector, policy, steps, whole_episodes=not policy.critic)
+        return self._timed(self._collector(rng), policy, steps, whole_episodes=not policy.critic)
 
     def sample_share(self, share: Share, policy: Policy, whole_episodes: bool) -> tuple[Rollout, float]:
         """The same in an actor, which draws nothing itself."""
-        options: dict[str, Any] = {"stagger_steps": self._stagger_steps, "share": share}
-        self._collector = self._collector or Collector(self._envs, np.random.default_rng(0), **options)
-        return self._timed(self._collector, policy, len(share.noise), whole_episodes=whole_episodes, noise=share.noise)
+        collector = self._collector(np.random.default_rng(0), share)
+        return self._timed(collector, policy, len(share.noise), whole_episodes=whole_episodes, noise=share.noise)
 
     def close(self) -> None:
-        self._envs.close()
+        for envs in self._batches:
+            envs.close()
+
+    def _collector(self, rng: np.random.Generator, share: Share | None = None) -> Collector:
+        if self._envs not in self._collectors:
+            self._collectors[self._envs] = Collector(self._envs, rng, stagger_steps=self._stagger_steps, share=share)
+        return self._collectors[self._envs]
 
     def _timed(self, collector: Collector, policy: Policy, steps: int, **options: Any) -> tuple[Rollout, float]:
         before = self._simulation_seconds()
         with self._libraries.limit(limits=1, user_api="blas"):  # idle BLAS threads spin and would slow the simulator
             rollout = collector.collect(policy, steps, **options)
-        return rollout, self._simulation_seconds() - before
+        seconds = self._simulation_seconds() - before
+        self._batches.rotate()
+        return rollout, seconds
 
     def _simulation_seconds(self) -> float:
         return getattr(self._envs.unwrapped, "simulation_seconds", np.nan)

@@ -14,6 +14,8 @@ class PpoSettings(Tunable):
     num_envs: Annotated[Count, Field(le=65536)] = 64
     rollout_steps: Annotated[Count, Field(le=65536)] = 32  # per environment, between updates
     stagger_steps: Annotated[int, Field(ge=0, le=10**6, strict=True)] = 300
+    # Every other rollout has this many times the scene's substeps, so that no gait leans on the integrator's damping.
+    refinement: Annotated[Count, Field(le=64)] = 1
 
     network: Literal["mlp", GroupKind] = "mlp"
     critic: bool = True  # without, a rollout is one episode, and each step's advantage is that episode's

@@ -13,6 +13,12 @@ from taichi_softbody.scene.schema._robot_tasks import RobotTask
 LOOKAHEAD = 1.0  # body lengths along a path, to the point aimed at
 
 
+def _rises(limits: tuple[float, float] | None) -> tuple[float, float] | None:
+    if limits and limits[0] > limits[1]:
+        raise ValueError("should be [lowest, highest]: swap the two")
+    return limits
+
+
 class Reward(Section):
     """The weights and sharpnesses of SoftCon's eq. 16, which the paper does not give, and of our task terms."""
 
@@ -40,12 +46,7 @@ class SwimTask(TaskSection):
     speed: tuple[Positive, Positive] = (0.2, 0.5)  # the target's lowest and highest
     turn: tuple[Angle, Angle] | None = None  # its least and greatest angle from the scene's heading; by default, any
 
-    @field_validator("speed", "turn")
-    @classmethod
-    def _rises(cls, limits: tuple[float, float] | None) -> tuple[float, float] | None:
-        if limits and limits[0] > limits[1]:
-            raise ValueError("should be [lowest, highest]: swap the two")
-        return limits
+    _limits_rise = field_validator("speed", "turn")(_rises)
 
 
 class EscapeTask(TaskSection):
@@ -87,7 +88,24 @@ class GraspTask(TaskSection):
     reward: GraspReward = GraspReward()
 
 
+class FetchReward(GraspReward):
+    heading: NonNegative = 0.0
+    approach: NonNegative = 2.0  # for each body length per second at which the ball nears its place among the arms
+    aim: NonNegative = 0.6  # for pointing the arms at the ball
+
+
+class FetchTask(GraspTask):
+    """The ball's place in the scene is where the arms should hold it."""
+
+    kind: Literal["fetch"] = "fetch"  # type: ignore[assignment]
+    seconds: Positive = 25.0
+    away: tuple[Positive, Positive] = (1.0, 2.0)  # least and most body lengths from the creature's centre to the ball
+    reward: FetchReward = FetchReward()
+
+    _away_rises = field_validator("away")(_rises)
+
+
 TaskSettings = Annotated[
-    SwimTask | EscapeTask | PathTask | GraspTask | WalkTask | JumpTask | GaitTask | LetterTask | RobotTask,
+    SwimTask | EscapeTask | PathTask | GraspTask | FetchTask | WalkTask | JumpTask | GaitTask | LetterTask | RobotTask,
     Field(discriminator="kind"),
 ]
