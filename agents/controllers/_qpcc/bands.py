@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky_banded
-from scipy.linalg.blas import dtrmm, dtrsm
+from scipy.linalg.blas import get_blas_funcs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 
@@ -25,17 +25,20 @@ class BandedSystem:
         self._rank = (3 * np.argsort(_narrowest_order(vertices, tets))[:, None] + np.arange(3)).ravel()
         own = self._rank.reshape(-1, 3)[tets].reshape(-1, 12)
         rows, columns = np.broadcast_arrays(own[:, :, None], own[:, None, :])
-        self._width, self._lower = int((rows - columns).max()), np.flatnonzero(rows >= columns)
-        self._places = (columns * self._width + rows).ravel()[self._lower]
+        self._width, lower = int((rows - columns).max()), np.flatnonzero(rows >= columns)
+        self._places, entries = np.unique((columns * self._width + rows).ravel()[lower], return_inverse=True)
+        sizes = len(self._places), rows.size
+        self._assembly = sparse.csr_array((np.ones(len(lower), np.float32), (entries, lower)), sizes)
         self._size = -(-vertices.size // self._width) * self._width  # padded to whole tiles
 
     def solve(self, diagonal: np.ndarray, blocks: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """(3n, any), for right-hand sides in `rows` (any, 3n). `blocks` (tets, 12, 12) adds to `diagonal` (3n,).
 
-        Raises LinAlgError unless the matrix is positive definite.
+        It works in the precision of `blocks`. Raises LinAlgError unless the matrix is positive definite.
         """
         width, count = self._width, self._size // self._width
-        bands = np.bincount(self._places, blocks.take(self._lower), self._size * (width + 1)).reshape(self._size, -1)
+        bands = np.zeros((self._size, width + 1), blocks.dtype)
+        bands.ravel()[self._places] = self._assembly @ blocks.ravel()
         bands[self._rank, 0] += diagonal
         bands[len(diagonal) :, 0] = 1
         factor = cholesky_banded(bands.T, overwrite_ab=True, lower=True, check_finite=False).T.reshape(count, -1)
@@ -43,15 +46,16 @@ class BandedSystem:
         # LAPACK would pass through the factor twice for each right-hand side. Read with a stride of one less than
         # its own, the factor is square tiles: lower triangles on the diagonal, and upper triangles below those.
         on, below = (factor[:, start : start + width**2].reshape(count, width, width) for start in (0, width))
-        x = np.zeros((self._size, len(rows)))
+        x = np.zeros((self._size, len(rows)), blocks.dtype)
         x[self._rank] = rows.T
-        parts = x.reshape(count, width, -1)
+        parts = x.reshape(count, width, -1).transpose(0, 2, 1)  # so each is in Fortran's order, and solved in place
+        trmm, trsm = get_blas_funcs(("trmm", "trsm"), (x,))
         for k in range(count):
             if k:
-                parts[k] -= dtrmm(1.0, below[k - 1].T, parts[k - 1])
-            parts[k] = dtrsm(1.0, on[k].T, parts[k], lower=True)
+                parts[k] -= trmm(1.0, below[k - 1].T, parts[k - 1], side=1, trans_a=True)
+            trsm(1.0, on[k].T, parts[k], side=1, lower=True, trans_a=True, overwrite_b=True)
         for k in reversed(range(count)):
             if k + 1 < count:
-                parts[k] -= dtrmm(1.0, below[k].T, parts[k + 1], trans_a=True)
-            parts[k] = dtrsm(1.0, on[k].T, parts[k], lower=True, trans_a=True)
+                parts[k] -= trmm(1.0, below[k].T, parts[k + 1], side=1)
+            trsm(1.0, on[k].T, parts[k], side=1, lower=True, overwrite_b=True)
         return x[self._rank]
