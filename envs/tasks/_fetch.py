@@ -12,7 +12,12 @@ from taichi_softbody.simulation import Simulation
 
 LOST = 1.5  # body lengths beyond the furthest start, at which the episode fails
 NEAR = 0.25  # body lengths from the cradle, within which the target slows down and the observation is finest
-NEAR_SHARE = 0.5  # in training, of the starts from rest: the ball is already between the arms or just behind them
+SNUG = 0.1  # body lengths from the cradle, within which coming nearer pays less and less
+
+# In training only. The grasp is a moment of a whole episode, so short ones that start close to it teach it sooner.
+TRAINING_SECONDS = 6.0
+FRESH_SHARE = 0.5  # of episodes never start from the pool
+NEAR_SHARE = 0.6  # of the starts from rest have the ball between the arms, or just behind them
 FURTHEST_NEAR = 0.6  # body lengths from the cradle, for those
 
 
@@ -27,6 +32,8 @@ class Fetch(Grasp):
     def prepare(self, num_envs: int) -> None:
         super().prepare(num_envs)
         self.lost = (self.settings.away[1] + LOST) * self.length
+        if self.context.training:
+            self.seconds = min(self.seconds, TRAINING_SECONDS)
         rest = BodyFrame(self.model).motion(self.model.vertices[None], 0 * self.model.vertices[None])
         self._middle, self._cradle = rest.centre[0], (self.home - rest.origin[0]) @ rest.axes[0]
 
@@ -54,12 +61,15 @@ class Fetch(Grasp):
         weights = self.settings.reward
         bearing = (unit(self.centre - self.motion.origin) * self._backwards).sum(axis=1)
         return super().reward_terms(targets) | {
-            "approach": weights.approach * (self._gap_before - self._gap) / self.dt,
+            "approach": weights.approach * (np.hypot(self._gap_before, SNUG) - np.hypot(self._gap, SNUG)) / self.dt,
             "aim": weights.aim * (1 - np.arccos(bearing.clip(-1, 1)) / np.pi),
         }
 
+    def _may_resume(self, rng: np.random.Generator) -> bool:
+        return self.context.training and rng.random() > FRESH_SHARE
+
     def _draw_shift(self, rng: np.random.Generator) -> np.ndarray:
         if self.context.training and rng.random() < NEAR_SHARE:
-            behind = unit(self.home - self._middle) * rng.uniform(0, FURTHEST_NEAR) * self.length
+            behind = unit(self.home - self._middle) * rng.random() ** 2 * FURTHEST_NEAR * self.length
             return behind + super()._draw_shift(rng)
         return self._middle + random_direction(rng) * rng.uniform(*self.settings.away) * self.length - self.home

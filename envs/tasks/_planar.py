@@ -22,6 +22,8 @@ CARRIED_SHARE = 0.6  # of episodes go on from where the last one ended, if the c
 UPRIGHT = 0.7  # the cosine of its tilt
 FASTEST_START = 1.2  # forwards, for the others
 TENSE_SHARE = 0.7  # of those start with their muscles at random levels
+TUMBLING_SHARE = 0.5  # of a walker's fresh starts are tilted and spinning, as a jump might have left it
+MOST_TILT, FASTEST_SPIN, FASTEST_RISE = 0.9, 2.0, 1.5  # in radians, radians per second, and as a speed
 SHOVED_SHARE = 0.5  # of episodes get a shove, if the task has none of its own
 HARDEST_SHOVE = 1.2
 
@@ -64,7 +66,12 @@ class PlanarLocomotion(SceneTask):
             sim.set_state(replace(state, positions=state.positions - shift[:, None]), kept)
         velocities = np.outer(speed[~carried] * training * FASTEST_START * self.length, [1, 0])[:, None]
         raised = drop * self.settings.scatter + drop**2 * self.highest_start * training
-        sim.reset(fresh, positions=self._poses(place[~carried], raised[~carried]), velocities=velocities)
+        poses = self._poses(place[~carried], raised[~carried])
+        velocities = velocities + np.zeros_like(poses)
+        for row, env in enumerate(envs[~carried]):
+            if training and self.highest_start and rngs[env].random() < TUMBLING_SHARE:
+                self._tumble(poses[row], velocities[row], rngs[env])
+        sim.reset(fresh, positions=poses, velocities=velocities)
         nerves.reset(fresh)
         at_random = training and not self.settings.shove
         for env in envs.tolist():
@@ -107,6 +114,15 @@ class PlanarLocomotion(SceneTask):
     def _read_springs(self, mask: np.ndarray) -> None:
         if self._springs and mask.any():
             self._springs.read(self.positions, np.flatnonzero(mask))
+
+    def _tumble(self, pose: np.ndarray, velocities: np.ndarray, rng: np.random.Generator) -> None:
+        """In place. Its lowest point keeps its height."""
+        tilt, spin, rise = rng.uniform(-1, 1, 3) * (MOST_TILT, FASTEST_SPIN, FASTEST_RISE)
+        centre, height = self.model.shares @ pose, clearances(self.ground, pose).min()
+        arms = (pose - centre) @ [[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]]
+        pose[:] = centre + arms
+        pose[:, 1] += height - clearances(self.ground, pose).min()
+        velocities += arms[:, ::-1] * [-spin, spin] + [0, rise * self.length]
 
     def _poses(self, place: np.ndarray, raised: np.ndarray) -> np.ndarray:
         """The scene's pose, raised a little. On uneven ground it is moved along, and set down on what is there."""

@@ -88,7 +88,7 @@ class VelocityTracking(SceneTask):
     def sample_start(self, sim: Simulation, mask: np.ndarray, rngs: Generators) -> None:
         for env in np.flatnonzero(mask).tolist():
             rng, only = rngs[env], np.arange(sim.num_envs) == env
-            if self._pool.restore(sim, env, self._recent):
+            if self._may_resume(rng) and self._pool.restore(sim, env, self._recent):
                 pose = sim.get_state(only).positions[0]
             else:
                 props = self.start_props(rng)
@@ -152,6 +152,10 @@ class VelocityTracking(SceneTask):
 
     def velocity_arrows(self, sim: Simulation) -> tuple[np.ndarray, np.ndarray]:
         return self.commanded, self.average_velocity
+
+    def _may_resume(self, rng: np.random.Generator) -> bool:
+        """Whether this start may come from the pool."""
+        return True
 
     def _observation(self) -> Observation:
         return self.senses.observe(self.motion, self.commanded, self.average_velocity, self.context.nerves)

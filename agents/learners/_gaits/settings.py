@@ -40,3 +40,5 @@ class GaitSettings(OptimiserSettings):
     horizon: Seconds | None = None  # of a stunt's episode that is scored; by default, all
     macro_chains: Count = 4
     episodes: Annotated[Count, Field(le=64)] = 2
+    # Above 1, each macro is also tried with this many times the scene's substeps, and scores the mean of the two.
+    refinement: Annotated[Count, Field(le=64)] = 1

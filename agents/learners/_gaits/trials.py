@@ -12,8 +12,9 @@ from taichi_softbody.agents.controllers._gaits.modes import faded
 from taichi_softbody.agents.learners._gaits.macros import Stunt
 from taichi_softbody.agents.learners._gaits.objectives import GaitObjective
 from taichi_softbody.agents.learners._gaits.settings import GaitSettings
+from taichi_softbody.agents.learners._refinement import refined
 from taichi_softbody.agents.learners._search.optimiser import WORST
-from taichi_softbody.envs._episodes import episodes_by_size
+from taichi_softbody.envs._episodes import EpisodeLoop, episodes_by_size
 from taichi_softbody.envs.frames import AffineFrame
 from taichi_softbody.scene import Scene
 from taichi_softbody.scene.schema._gait_tasks import StuntTask
@@ -36,12 +37,18 @@ class Trials:
     """`options` are Simulation's."""
 
     def __init__(self, scene: Scene, settings: GaitSettings, **options: Any) -> None:
-        self._settings, self._episodes = settings, episodes_by_size(scene, **options)
+        self._settings = settings
+        self._batches = [episodes_by_size(refined(scene, own), **options) for own in sorted({1, settings.refinement})]
         self._simulation = cache(lambda size: Simulation(practice_scene(scene), size, **options))
         self.dt = 1 / scene.solver.control_rate
 
     def score(self, candidates: np.ndarray, job: GaitObjective | Stunt) -> np.ndarray:
-        return self._perform(candidates, job) if isinstance(job, Stunt) else self._practise(candidates, job)
+        if not isinstance(job, Stunt):
+            return self._practise(candidates, job)
+        size = len(candidates) * self._settings.episodes
+        results = np.mean([self._perform(candidates, job, batch(size)) for batch in self._batches], axis=0)
+        results[:, STEPS] *= len(self._batches)
+        return results
 
     def times(self, lesson: GaitObjective) -> np.ndarray:
         """Of each step of a trial, its run-up included."""
@@ -77,10 +84,9 @@ class Trials:
         results = np.column_stack([cost, terms["pace"], terms["goal"], np.full(len(cost), len(times))])
         return np.where(np.isfinite(results), results, [WORST, 0, WORST, 0])
 
-    def _perform(self, candidates: np.ndarray, stunt: Stunt) -> np.ndarray:
-        repeats = self._settings.episodes
-        size = len(candidates) * repeats
-        episodes, results, lost = self._episodes(size), np.zeros((size, 4)), np.zeros(size, bool)
+    def _perform(self, candidates: np.ndarray, stunt: Stunt, episodes: EpisodeLoop) -> np.ndarray:
+        repeats, size = self._settings.episodes, episodes.sim.num_envs
+        results, lost = np.zeros((size, 4)), np.zeros(size, bool)
         if self._settings.horizon:
             episodes.limit = max(2, round(self._settings.horizon / self.dt))
         episodes.rngs = [np.random.default_rng(FIRST_SEED + env % repeats) for env in range(size)]
