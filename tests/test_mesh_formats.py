@@ -206,7 +206,7 @@ def test_a_nan_or_an_index_out_of_range_is_refused(tmp_path, name):
 
 
 def test_messages_say_what_to_do(tmp_path):
-    assert "export it as one of .obj" in refusal(tmp_path / "a.blend")
+    assert "export it as one of .glb" in refusal(saved(tmp_path, "a.max", "a model"))
     assert "line 2: '1,000' is not a number" in refusal(saved(tmp_path, "a.obj", "v 0 0 0\nv 1,000 0 0\n"))
     assert "not points or lines" in refusal(saved(tmp_path, "a.obj", rows("v", VERTICES)))
     assert "seems cut off" in refusal(saved(tmp_path, "a.obj", obj_text(VERTICES, FACES[:3]).rstrip()))

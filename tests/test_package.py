@@ -6,7 +6,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "files", "backend", "command", "extras", "registration", "_lazy", "_fields"},
+    {"errors", "files", "backend", "command", "extras", "registration", "_lazy", "_fields", "_progress"},
     {"geometry"},
     {"meshes", "creatures"},
     {"scene", "scenes"},

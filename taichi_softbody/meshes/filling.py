@@ -1,7 +1,6 @@
 """Filling a surface with tets, by fTetWild."""
 
 import hashlib
-import logging
 import subprocess
 import sys
 import tempfile
@@ -11,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from taichi_softbody._progress import working
 from taichi_softbody.errors import InputError
 from taichi_softbody.extras import install_command
 from taichi_softbody.geometry.topology import triangle_areas
+from taichi_softbody.meshes._coverage import lost_part
 from taichi_softbody.meshes.cache import Solid, cached, load_solid
 from taichi_softbody.meshes.mesh import Mesh, MeshError, RawMesh, counted
 from taichi_softbody.meshes.repair._holes import closed, volume
@@ -28,8 +29,6 @@ _TETS_PER_CUBE = 16  # measured: what fTetWild puts in a cube whose side is the 
 _LONGEST_EDGE = 0.125
 _VERSION = b"1"  # of the cache's entries
 
-_log = logging.getLogger(__name__)
-
 
 def fill(surface: Mesh, size: float | None = None, *, scale: float = 1.0) -> Mesh:
     """Fill a surface with tets, after closing any small holes.
@@ -40,13 +39,14 @@ def fill(surface: Mesh, size: float | None = None, *, scale: float = 1.0) -> Mes
         scale: Metres per unit of the mesh.
 
     Returns:
-        The solid, still in the surface's own units.
+        The solid, still in the surface's own units. Its notes say if any part of the surface was too thin to fill.
 
     Raises:
         InputError: The surface cannot be filled, or the `meshing` extra is missing.
     """
     try:
-        return _filled(surface, size, scale)
+        with working(f"{surface.name}: filling it with tets, which is done once"):
+            return _filled(surface, size, scale)
     except MeshError as error:
         raise InputError(f"{surface.name}: {error}") from None
 
@@ -74,23 +74,23 @@ def _filled(mesh: Mesh, size: float | None, scale: float) -> Mesh:
     envelope = float(f"{np.clip(min(edge / 25, thickness / 15), 1e-4, 5e-3):.2g}")  # how far the surface may move
     job = {"vertices": points.round(7), "faces": surface.faces, "settings": np.array([edge, envelope, coarsen])}
     key = hashlib.sha256(b"".join([_VERSION, *(array.tobytes() for array in job.values())])).hexdigest()[:32]
-    vertices, tets = cached(key, lambda: _run_tetwild(job, surface.name))
+    vertices, tets = cached(key, lambda: _run_tetwild(job))
     solid = mend(RawMesh(vertices * diagonal + low, solids=[tets.astype(np.int64)]), surface.name)
     mean_edge = np.linalg.norm(np.diff(solid.vertices[solid.tets], axis=1), axis=2).mean() * scale
     note = f"filled with {counted(len(solid.tets), 'tet')} of size {mean_edge:.2g}"
     if abs((share := volume(solid) / abs(volume(surface))) - 1) > 0.1:
         note += f", which hold {share:.0%} of its volume (parts overlap, or need a smaller fill size)"
-    return replace(solid, notes=(*surface.notes, note))
+    notes = (*surface.notes, note, *filter(None, [lost_part(mesh, solid)]))
+    return replace(solid, notes=notes, unit=mesh.unit, up=mesh.up)
 
 
 def _edge_for(inside: float, tets: int) -> float:
     return float(np.cbrt(_TETS_PER_CUBE * inside / tets))
 
 
-def _run_tetwild(job: dict[str, np.ndarray], name: str) -> Solid:
+def _run_tetwild(job: dict[str, np.ndarray]) -> Solid:
     if not (find_spec("pytetwild") and find_spec("pyvista")):
         raise MeshError(f"is a surface, and filling it with tets needs an extra: {install_command('meshing')}")
-    _log.warning("%s: filling it with tets, which is done once", name)
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "surface.npz"), **job)  # type: ignore[arg-type]
         command = [sys.executable, "-P", str(Path(__file__).with_name("tetwild.py")), folder]

@@ -1,6 +1,6 @@
 """A mesh as a file lists it and as it is once mended, and the limits on both."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,8 @@ class Mesh:
     tets: np.ndarray  # (m, 4), positively oriented
     notes: tuple[str, ...] = ()  # what was done to it
     _groups: dict[str, _Group] = field(default_factory=dict)
+    unit: float | None = None  # metres per unit of the file, if its format says
+    up: str | None = None  # the file's axis that points up, likewise
 
     @property
     def is_solid(self) -> bool:
@@ -53,7 +55,9 @@ class Mesh:
         """
         kept, faces = np.unique(self.faces, return_inverse=True)
         groups = {} if self.is_solid else self._groups
-        return Mesh(self.name, self.vertices[kept], faces.reshape(-1, 3), self.tets[:0], self.notes, groups)
+        return replace(
+            self, vertices=self.vertices[kept], faces=faces.reshape(-1, 3), tets=self.tets[:0], _groups=groups
+        )
 
 
 class CellKind(NamedTuple):
@@ -80,6 +84,8 @@ class RawMesh:
     curved: int = 0  # cells that had nodes of higher order
     _groups: dict[str, _RawGroup] = field(default_factory=dict)
     _notes: list[str] = field(default_factory=list)
+    _unit: float | None = None
+    _up: str | None = None
 
     def add(self, kind: CellKind, cells: np.ndarray) -> None:
         """Points and lines are left out."""

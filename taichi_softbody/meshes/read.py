@@ -1,4 +1,4 @@
-"""Reading any mesh file, by its extension."""
+"""Reading any mesh file."""
 
 import os
 import re
@@ -8,55 +8,50 @@ from pathlib import Path
 
 import numpy as np
 
+from taichi_softbody._progress import working
 from taichi_softbody.errors import InputError
-from taichi_softbody.meshes.formats._abaqus import read_abaqus
-from taichi_softbody.meshes.formats._gmsh import read_gmsh
-from taichi_softbody.meshes.formats._medit import read_binary_medit, read_medit
-from taichi_softbody.meshes.formats._obj import read_obj
-from taichi_softbody.meshes.formats._off import read_off
-from taichi_softbody.meshes.formats._ply import read_ply
-from taichi_softbody.meshes.formats._stl import read_stl
-from taichi_softbody.meshes.formats._tetgen import read_tetgen
+from taichi_softbody.meshes.formats import _detect
 from taichi_softbody.meshes.formats._text import normalised, read_bytes
-from taichi_softbody.meshes.formats._vtk_legacy import read_vtk
-from taichi_softbody.meshes.formats._vtu import read_vtu
-from taichi_softbody.meshes.mesh import Mesh, MeshError, RawMesh
+from taichi_softbody.meshes.mesh import Mesh, MeshError
 from taichi_softbody.meshes.repair._mending import mend
 
-_READERS: dict[str, Callable[[bytes], RawMesh]] = {
-    ".obj": read_obj,
-    ".stl": read_stl,
-    ".ply": read_ply,
-    ".off": read_off,
-    ".msh": read_gmsh,
-    ".vtk": read_vtk,
-    ".vtu": read_vtu,
-    ".mesh": read_medit,
-    ".meshb": read_binary_medit,
-    ".inp": read_abaqus,
-}
-SUFFIXES = (*_READERS, ".node", ".ele")
+SUFFIXES = _detect.SUFFIXES
 
 
 def read_mesh(file: str | os.PathLike[str]) -> Mesh:
     """Read a mesh file, and mend it.
 
     Args:
-        file: In one of the formats of `SUFFIXES`.
+        file: In one of the formats of `SUFFIXES`. Its content decides which, where its extension misleads.
 
     Returns:
-        The mesh, in the file's own units.
+        The mesh, in the file's own units and axes. Its `unit` and `up` say what those are, if the format does.
 
     Raises:
         InputError: It cannot be read or used. The message names the file.
     """
     path = Path(file)
-    suffix = path.suffix.lower()
-    with reading(path) as contents:
-        if suffix not in SUFFIXES:
+    with reading(path) as contents, working(f"{path}: reading it"):
+        data = contents()
+        if (found := _detect.detect(data[: _detect.HEAD], len(data), path)) is None:
             raise MeshError(f"is not a kind of mesh that can be read: export it as one of {', '.join(SUFFIXES)}")
-        raw = _READERS[suffix](contents()) if suffix in _READERS else read_tetgen(path)
-        return mend(raw, str(path), shares_vertices=suffix != ".stl")
+        raw = found.read(data, path)
+        if found is not _detect.named_format(path):
+            raw._notes.insert(0, f"read it as {found.name}, going by its content")
+        return mend(raw, str(path), shares_vertices=found.shares_vertices)
+
+
+def _is_model(path: Path) -> bool:
+    """Whether its extension or its content is that of a 3D format, even one that is refused."""
+    if _detect.named_format(path):
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return _detect.detect(file.read(_detect.HEAD), path.stat().st_size, path) is not None
+    except (OSError, ValueError):
+        return False
 
 
 @contextmanager

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, chain, pairwise
 
 import numpy as np
 from scipy import sparse
 
 from taichi_softbody.geometry.crossing import crossing_pairs
+from taichi_softbody.model._pieces import Pieces, find_pieces, warn_of_overlaps
 from taichi_softbody.model.build import Model, build_model
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.flesh import _NO_TETS
@@ -35,7 +37,11 @@ class Assembly:
     @property
     def touching(self) -> bool:
         """Whether any two parts can collide."""
-        return len(self.bodies) > 1 or self.creature.scene.creature.self_collision
+        return self.creature.scene.creature.self_collision or self.pieces.any_collide
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return find_pieces(self.bodies)
 
     def per_vertex(self, name: str) -> np.ndarray:
         """A Model's array, such as `masses`, for all the bodies."""
@@ -78,7 +84,9 @@ def _passive(prop: Prop) -> Creature:
 def assemble(creature: Model) -> Assembly:
     bodies = (creature, *build_props(creature.scene))
     _check_apart(bodies)
-    return _joined_bodies(bodies)
+    system = _joined_bodies(bodies)
+    warn_of_overlaps(bodies, system.pieces, system.starts)
+    return system
 
 
 def _joined_bodies(bodies: tuple[Model, ...]) -> Assembly:

@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from taichi_softbody._progress import working
 from taichi_softbody.geometry.body import Body, CordRoute, Surface
 from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.geometry.polylines import Polyline
@@ -205,6 +206,11 @@ def build_model(scene: Scene) -> Model:
     Raises:
         InputError: The scene is wrong in a way that only its mesh shows.
     """
+    with working("building the model"):
+        return _built(scene)
+
+
+def _built(scene: Scene) -> Model:
     creature, body = scene.creature, scene.creature.body.build()
     if body.planar:
         check_planar(scene)

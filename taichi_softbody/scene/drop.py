@@ -40,7 +40,7 @@ def drop_scene(
     file: str | os.PathLike[str],
     *,
     scale: float | None = None,
-    up: Up = "y",
+    up: Up | None = None,
     rotation: tuple[float, float, float] = (0, 0, 0),
     drop: float | None = None,
     youngs_modulus: float | None = None,
@@ -114,7 +114,8 @@ def _shape(file: Path, keys: dict[str, Any]) -> MeshBody:
     shelf = MeshShelf()
     mesh = shelf.read(file)
     if not (mesh.is_solid or keys.keys() & {"thickness", "fill_size"} or closed(mesh)):
-        keys = keys | {"thickness": THICKNESS * float(np.ptp(mesh.vertices, axis=0).max()) * keys.get("scale", 1)}
+        scale = keys.get("scale", mesh.unit or 1)
+        keys = keys | {"thickness": THICKNESS * float(np.ptp(mesh.vertices, axis=0).max()) * scale}
         shelf.say(mesh, f"is open, so it is used as a shell {keys['thickness']:.2g} m thick")
     return MeshBody.model_validate({"file": file, **keys}, context=shelf)
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from taichi_softbody._progress import working
 from taichi_softbody.model.assembly import Assembly
 from taichi_softbody.model.elements import ElementSet
 from taichi_softbody.model.system import SingularError
@@ -20,7 +21,8 @@ INTERNAL, EXTERNAL, WATER = range(3)
 
 def checked_solve_tables(system: Assembly, settings: Solver, frames: Frames | None = None) -> Tables:
     try:
-        return solve_tables(system, settings, frames)
+        with working(f"factorising the matrix of {system.num_vertices:,} vertices"):
+            return solve_tables(system, settings, frames)
     except SingularError:
         message = "a body is too light for its stiffness or damping at this time step: check their units and the rate"
         raise scene_error(system.creature.scene, ("solver",), message) from None
@@ -28,8 +30,11 @@ def checked_solve_tables(system: Assembly, settings: Solver, frames: Frames | No
 
 def build_tables(system: Assembly, settings: Solver, solve: Tables | None = None, *, moving: bool = False) -> Tables:
     """`solve` has the tables of the global solve, if they are known."""
-    solve, water = solve or checked_solve_tables(system, settings), system.creature.scene.medium.water
-    contacts, current = contact_tables(system, moving=moving), water.current if water else (0, 0, 0)
+    with working("preparing the solver's tables"):
+        solve = solve or checked_solve_tables(system, settings)
+        contacts, elements = contact_tables(system, moving=moving), _element_tables(system)
+    water = system.creature.scene.medium.water
+    current = water.current if water else (0, 0, 0)
     return {
         "h": settings._implicit_step,
         "damping": settings._damping ** (1 / settings._stages),
@@ -41,7 +46,7 @@ def build_tables(system: Assembly, settings: Solver, solve: Tables | None = None
         "vertices": system.num_vertices,
         "implicit_steps": settings.substeps * settings._stages,
         **dict(zip(("current_x", "current_y", "current_z"), current, strict=True)),
-        **_element_tables(system),
+        **elements,
         **solve,
         **contacts,
     }

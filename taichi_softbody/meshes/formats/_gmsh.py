@@ -11,10 +11,12 @@ from taichi_softbody.meshes.formats._text import Cursor, all_numbers, integers, 
 from taichi_softbody.meshes.mesh import CUT_OFF, CellKind, MeshError, RawMesh, cell_kinds, checked_count, rows_of
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])[ \t]*\r?\n", re.IGNORECASE)
-_SECTIONS = {
-    name: re.compile(rb"\$%b[ \t]*(\r?\n|\Z)" % name.encode(), re.IGNORECASE)
-    for name in ("Nodes", "EndNodes", "Elements", "EndElements")
+_START = re.compile(rb"\$(Parametric)?(Nodes|Elements)[ \t]*(\r?\n|\Z)", re.IGNORECASE)
+_ENDS = {
+    name: re.compile(rb"\$End(Parametric)?%b[ \t]*(\r?\n|\Z)" % name.encode(), re.IGNORECASE)
+    for name in ("Nodes", "Elements")
 }
+_MOST_SECTIONS = 10_000
 _NODES_BY_TYPE = {  # by (dimension, corners)
     (0, 1): {15: 1},
     (1, 2): {1: 2, 8: 3, 26: 4, 27: 5},
@@ -35,6 +37,8 @@ def read_gmsh(data: bytes) -> RawMesh:
     if not (header := cursor.find(_FORMAT)):
         if cursor.data.startswith(b"("):
             raise MeshError("is an ANSYS mesh, not a Gmsh one: save it as Gmsh (in meshio, file_format='gmsh')")
+        if cursor.data.lstrip().startswith(b"$NOD"):
+            raise MeshError("is in Gmsh's format 1: save it as version 4.1 or 2.2")
         raise not_a("a Gmsh")
     version, size = header[1], f"u{header[3].decode()}"
     old = version.startswith(b"2")
@@ -43,12 +47,7 @@ def read_gmsh(data: bytes) -> RawMesh:
     if header[2] == b"1":
         cursor.order = "<" if cursor.data.startswith(b"\1", cursor.at) else ">"
     start = Cursor(cursor.data, cursor.at, cursor.order)
-    _move_past(cursor, "Nodes")
-    labels, vertices = _nodes_2(cursor) if old else _nodes_4(cursor, size)
-    _move_past(cursor, "EndNodes", at_once=True)
-    _move_past(cursor, "Elements")
-    blocks = _elements_2(cursor) if old else _elements_4(cursor, size)
-    _move_past(cursor, "EndElements", at_once=True)
+    labels, vertices, blocks = _mesh_sections(cursor, None if old else size)
     raw = RawMesh(vertices, first_index=1)
     stacked = {kind: np.vstack(rows) for kind, rows in blocks.items()}
     tagged = [(kind, rows_of(labels, rows[:, 1:]), rows[:, 0]) for kind, rows in stacked.items()]
@@ -59,12 +58,36 @@ def read_gmsh(data: bytes) -> RawMesh:
     return raw
 
 
-def _move_past(cursor: Cursor, section: str, *, at_once: bool = False) -> None:
-    start = cursor.at
-    if not (found := cursor.find(_SECTIONS[section])):
+def _mesh_sections(cursor: Cursor, size: str | None) -> tuple[np.ndarray, np.ndarray, _Blocks]:
+    """Nodes and elements may each come in several sections. `size` is the type of a count, in version 4."""
+    nodes, num_nodes = [], 0
+    blocks: _Blocks = defaultdict(list)
+    for _ in range(_MOST_SECTIONS):
+        if not (found := cursor.find(_START)):
+            break
+        if (name := found[2].decode().title()) == "Nodes":
+            nodes.append(
+                _nodes_4(cursor, size) if size else _parametric_nodes(cursor) if found[1] else _nodes_2(cursor)
+            )
+            num_nodes = checked_count(num_nodes + len(nodes[-1][0]), "vertices")
+        else:
+            for kind, rows in (_elements_4(cursor, size) if size else _elements_2(cursor)).items():
+                blocks[kind] += rows
+        _move_past_end(cursor, name)
+    else:
+        raise MeshError(f"has over {_MOST_SECTIONS:,} sections, which is the limit: save it again")
+    if not nodes or not (blocks or name == "Elements"):
         raise MeshError(CUT_OFF)
-    if at_once and cursor.data[start : found.start()].strip():
-        raise MeshError(f"has more before ${section} than it declares: export it again")
+    labels, vertices = map(np.concatenate, zip(*nodes, strict=True))
+    return labels, vertices, blocks
+
+
+def _move_past_end(cursor: Cursor, section: str) -> None:
+    start = cursor.at
+    if not (found := cursor.find(_ENDS[section])):
+        raise MeshError(CUT_OFF)
+    if cursor.data[start : found.start()].strip():
+        raise MeshError(f"has more before $End{section} than it declares: export it again")
 
 
 def _kind(code: int) -> CellKind:
@@ -86,6 +109,17 @@ def _nodes_2(cursor: Cursor) -> tuple[np.ndarray, np.ndarray]:
         return whole(nodes["label"]), nodes["at"].astype(float)
     rows = cursor.floats(4 * count).reshape(-1, 4)
     return whole(rows[:, 0]), rows[:, 1:]
+
+
+def _parametric_nodes(cursor: Cursor) -> tuple[np.ndarray, np.ndarray]:
+    """After its place, each has its entity's dimension and tag, and on a curve or a surface, as many parameters."""
+    count, rows = _text_count(cursor, "vertices"), []
+    for _ in range(count):
+        rows.append([cursor.integer(), *cursor.floats(3)])
+        dimension = cursor.integers(2)[0]
+        cursor.floats(dimension if dimension in (1, 2) else 0)
+    nodes = np.array(rows).reshape(-1, 4)
+    return whole(nodes[:, 0]), nodes[:, 1:]
 
 
 def _elements_2(cursor: Cursor) -> _Blocks:

@@ -18,6 +18,10 @@ _CELLS = {  # by keyword: the binary code, and the kind
     b"tetrahedrap2": (30, CellKind(3, 4, 10)),
     b"pyramids": (49, CellKind(3, 5, 5)),
 }
+_OTHER_CELLS = re.compile(
+    rb"(triangles|quadrilaterals|tetrahedra|prisms|hexahedra|pyramids)[pq][0-9]|polygons|polyhedra"
+)
+_OTHER_CODES = {27, 33, 46, 47, *range(86, 92), *range(96, 104)}  # the same, in binary
 _KINDS_BY_CODE = dict(_CELLS.values())
 _DIMENSION, _VERTICES, _END = 3, 4, 54
 _KEYWORD = re.compile(rb"\b[A-Za-z]\w+")
@@ -32,10 +36,13 @@ def read_medit(data: bytes) -> RawMesh:
         if keyword == b"dimension":
             dimension = _dimension(cursor)
         elif keyword == b"vertices":
+            _check_first(raw)
             count = checked_count(cursor.integer(), "vertices")
             raw.vertices = _in_space(cursor.floats(count * (dimension + 1)).reshape(count, dimension + 1)[:, :-1])
         elif keyword in _CELLS:
             _add_cells(raw, cursor, _CELLS[keyword][1], "i4")
+        elif _OTHER_CELLS.fullmatch(keyword):
+            raise MeshError(f"has {found[0].decode()}, which cannot be read: mesh it with order 1", found[0])
     if not (found or raw.solids):  # some programs leave out `End`, but the tets come last
         raise MeshError(CUT_OFF)
     return raw
@@ -53,15 +60,23 @@ def read_binary_medit(data: bytes) -> RawMesh:
         if code == _DIMENSION:
             dimension = _dimension(cursor)
         elif code == _VERTICES:
+            _check_first(raw)
             dtype = np.dtype([("at", f"{cursor.order}{real}", dimension), ("label", index)])
             raw.vertices = _in_space(cursor.records(checked_count(cursor.integer(index), "vertices"), dtype)["at"])
         elif code in _KINDS_BY_CODE:
             _add_cells(raw, cursor, _KINDS_BY_CODE[code], index)
+        elif code in _OTHER_CODES:
+            raise MeshError(f"has cells of Medit's keyword {code}, which cannot be read: mesh it with order 1")
         elif following < cursor.at:
             raise not_a("a binary Medit")
         else:
             cursor.at = following
     return raw
+
+
+def _check_first(raw: RawMesh) -> None:
+    if len(raw.vertices):
+        raise MeshError("has two lists of Vertices: export it again")
 
 
 def _dimension(cursor: Cursor) -> int:

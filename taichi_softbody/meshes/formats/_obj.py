@@ -10,6 +10,7 @@ from taichi_softbody.meshes.formats._text import all_numbers, lines, not_a, plai
 from taichi_softbody.meshes.mesh import MeshError, RawMesh, checked_count
 
 _TEXTURE_AND_NORMAL = re.compile(rb"(?<=[0-9])/\S*")
+_REFUSED = {b"surf": "a free-form surface", b"call": "a part in another file"}
 
 
 def read_obj(data: bytes) -> RawMesh:
@@ -28,6 +29,8 @@ def read_obj(data: bytes) -> RawMesh:
             if key == b"f":
                 face_sizes.append(len(rest.split()))
                 triangles = checked_count(triangles + max(face_sizes[-1] - 2, 0), "triangles")
+        elif (word := (key + rest[:3]).rstrip().lower()) in _REFUSED:
+            raise MeshError(f"has {_REFUSED[word]} ({shown(word)}), which cannot be read: export it as polygons", word)
     if not rows[b"v"]:
         raise not_a("an OBJ")
     vertices = table(rows[b"v"], len(rows[b"v"]), 3)

@@ -43,6 +43,13 @@ def read_ply(data: bytes) -> RawMesh:
     if not (end := _HEADER_END.search(data, 0, _MAX_HEADER)):
         raise MeshError(CUT_OFF)
     order, elements = _header(data[: end.start()].lower())
+    for name, size, properties in elements:
+        if (
+            size
+            and name not in (b"face", b"edge", b"range_grid")
+            and any(e.name.startswith(b"vertex_ind") for e in properties)
+        ):
+            raise MeshError(f"has the element {shown(name)}, which cannot be read: export it with faces", name)
     cursor = Cursor(data, end.end(), order) if order else Cursor(all_numbers(data[end.end() :]).tobytes(), 0, "=")
     columns = {element.name: _columns(cursor, element) for element in elements if element.size}
     vertex, face = columns.get(b"vertex", {}), columns.get(b"face", {})

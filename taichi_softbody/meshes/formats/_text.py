@@ -16,6 +16,7 @@ _CHUNK = 1_000_000  # bytes split into words at once, which is also the longest 
 _SPACE = re.compile(rb"\s|\Z")
 _COMMENT = re.compile(rb"#[^\n]*")
 _THOUSANDS = re.compile(rb"[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+")
+_ELSEWHERE = re.compile(r"[/\\]|[A-Za-z][-+.A-Za-z0-9]*:")
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 _TYPED = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""}
 
@@ -35,6 +36,14 @@ def read_bytes(path: Path) -> bytes:
     if not data or data.isspace():
         raise MeshError("is empty: copy or export it again")
     return data
+
+
+def companion(folder: Path, name: str) -> Path:
+    """A file that a mesh file names. A URL or a network share is never opened."""
+    if _ELSEWHERE.match(name) or not name.isprintable():
+        fix = "put that file beside this one, and name it by a relative path"
+        raise MeshError(f"takes data from {name[:200]!r}, and only relative paths are followed: {fix}")
+    return folder / name.replace("\\", "/")
 
 
 def normalised(data: bytes) -> bytes:

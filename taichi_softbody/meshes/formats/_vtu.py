@@ -59,6 +59,8 @@ class _Grid:
     def mesh(self) -> RawMesh:
         pieces = self._root.findall("UnstructuredGrid/Piece")
         if not pieces:
+            if (kind := self._root.get("type", "UnstructuredGrid")) != "UnstructuredGrid":
+                raise MeshError(f"holds a dataset of the kind {kind[:40]!r}: save it as one unstructured grid")
             raise not_a("a VTU")
         checked_count(sum(_number(piece, "NumberOfPoints") for piece in pieces), "vertices")
         checked_count(sum(_number(piece, "NumberOfCells") for piece in pieces), "cells")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from taichi_softbody.geometry.topology import area_vectors, triangle_areas
-from taichi_softbody.meshes.edges import groups, half_edges
+from taichi_softbody.meshes.edges import groups, half_edges, twins
 from taichi_softbody.meshes.mesh import Mesh, counted
 from taichi_softbody.meshes.repair._winding import enclosed_volumes, wound_alike
 
@@ -27,9 +27,22 @@ def closed(surface: Mesh) -> Mesh | None:
         if np.linalg.norm(_sums(hole, area_vectors(vertices, patches)), axis=1).sum() > LARGEST_HOLES * area:
             return None
         faces = wound_alike(vertices, np.vstack([faces, patches]))
-        notes = (*surface.notes, f"closed {counted(len(centres), 'hole')}")
+        holes = _real_holes(surface, hole, np.flatnonzero(uses == 1) // 3)
+        notes = (*surface.notes, *[f"closed {counted(holes, 'hole')}"] * (holes > 0))
         surface = replace(surface, vertices=vertices, faces=faces, notes=notes)
     return surface if abs(volume(surface)) > _THINNEST * area**1.5 else None
+
+
+def _real_holes(surface: Mesh, hole: np.ndarray, beside: np.ndarray) -> int:
+    """How many rims bound something with an inside. That of a flat fin does not. `beside` has each side's face."""
+    count, (_, edge, uses) = len(surface.faces), half_edges(surface.faces)
+    links = np.vstack([twins(edge, uses) // 3, np.column_stack([beside, count + hole])])
+    sheet, of_holes = np.split(groups(count + hole.max() + 1, links), [count])
+    corners = surface.vertices[surface.faces]
+    corners = corners - (_sums(sheet, corners.mean(axis=1)) / np.bincount(sheet)[:, None])[sheet, None]
+    volumes = np.bincount(sheet, np.abs(enclosed_volumes(corners)))
+    areas = np.bincount(sheet, triangle_areas(surface.vertices, surface.faces))
+    return int((volumes > _THINNEST * areas**1.5)[of_holes].sum())
 
 
 def volume(mesh: Mesh) -> float:

@@ -42,7 +42,7 @@ def mend(raw: RawMesh, name: str, *, shares_vertices: bool = True) -> Mesh:
     named = mended_groups(raw, np.where(used, renumbered, -1), vertices, elements)
     elements = compact.reshape(elements.shape)
     faces, tets = (boundary_faces(elements), elements) if raw.solids else (elements, np.zeros((0, 4), np.int64))
-    return Mesh(name, vertices[kept], faces, tets, tuple(notes), named)
+    return Mesh(name, vertices[kept], faces, tets, tuple(notes), named, raw._unit, raw._up)
 
 
 def _check(raw: RawMesh, blocks: list[np.ndarray]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from taichi_softbody._progress import working
 from taichi_softbody.errors import InputError
 from taichi_softbody.scene.io import _algovivo as algovivo
 from taichi_softbody.scene.io._diagnosis import diagnose, suggest
@@ -30,11 +31,12 @@ def load_scene(path_or_name: str | os.PathLike[str]) -> Scene:
         InputError: It is missing or wrong. The message names the file, the line and a fix.
     """
     path = _find(os.fspath(path_or_name))
-    data, source = _read(path)
-    try:
-        scene = Scene.model_validate(data, context=MeshShelf(path.resolve().parent))
-    except ValidationError as error:
-        raise diagnose(Scene, error, source) from None
+    with working(f"{path}: loading it"):
+        data, source = _read(path)
+        try:
+            scene = Scene.model_validate(data, context=MeshShelf(path.resolve().parent))
+        except ValidationError as error:
+            raise diagnose(Scene, error, source) from None
     controller, folder = scene.controller, path.resolve().parent
     located = {
         "policy": controller.policy and locate(controller.policy, folder),

@@ -4,17 +4,14 @@ import os
 import unicodedata
 from pathlib import Path
 
-# So that these are met with the list of formats that can be read, and not with a complaint about their YAML.
-_OTHER_MODELS = (".3mf", ".blend", ".dae", ".fbx", ".glb", ".gltf", ".step", ".stp", ".usd", ".usdz", ".vtp")
-
 
 def is_mesh_file(path: Path) -> bool:
-    """By its extension alone."""
-    if (suffix := path.suffix.lower()) in ("", ".yaml", ".yml"):
+    """A format such as STEP counts, so that it is met with what to export, and not with a complaint about its YAML."""
+    if (suffix := path.suffix.lower()) in (".yaml", ".yml") or not (suffix or os.path.isfile(path)):
         return False
-    from taichi_softbody.meshes import SUFFIXES
+    from taichi_softbody.meshes.read import _is_model
 
-    return suffix in SUFFIXES + _OTHER_MODELS
+    return _is_model(path)
 
 
 def locate(written: Path, folder: Path) -> Path:

@@ -95,8 +95,8 @@ class HeldMesh(Section):
 class MeshFile(Section):
     shape: Literal["mesh"] = "mesh"
     file: Path  # relative to the scene file
-    scale: Positive = 1.0  # metres per unit of the file
-    up: Up = "y"  # the file's axis that points up
+    scale: Positive = 1.0  # metres per unit of the file; for 3MF, by default the unit that it declares
+    up: Up = "y"  # the file's axis that points up; for 3MF, by default z
     mesh: HeldMesh | None = None
 
     @property
@@ -124,23 +124,36 @@ class MeshFile(Section):
             )
         return size
 
+    def _recipe(self) -> str:
+        return hashlib.sha256(ascii((self.file.as_posix(), self._use())).encode()).hexdigest()[:12]
+
+    def _follow(self, mesh: Mesh, shelf: MeshShelf) -> None:
+        """Take the unit and the up axis that the file declares, unless they are given."""
+        for key, declared in ("scale", mesh.unit), ("up", mesh.up):
+            if declared is not None and key not in self.model_fields_set:
+                vars(self)[key] = declared
+        if mesh.unit not in (None, 1, self.scale):
+            shelf.say(mesh, f"declares a unit of {mesh.unit:g} m, which the scale of {self.scale:g} replaces")
+
     @model_validator(mode="after")
     def _hold(self, info: ValidationInfo) -> Self:
-        recipe = hashlib.sha256(ascii((self.file.as_posix(), self._use())).encode()).hexdigest()[:12]
+        recipe = self._recipe()
         if self.mesh is not None and self.mesh.recipe == recipe:
             self._check_size(self.mesh.vertices)
             return self
         shelf = MeshShelf.of(info)
         mesh = shelf.read(self.file)
-        if (size := self._check_size(mesh.vertices)) > LARGEST_LIKELY and "scale" not in self.model_fields_set:
+        self._follow(mesh, shelf)
+        size = self._check_size(mesh.vertices)
+        if size > LARGEST_LIKELY and self.scale == 1 and "scale" not in self.model_fields_set:
             shelf.say(mesh, f"is {size:.4g} m across: if it was drawn in millimetres, set its scale to 0.001")
         mesh = self._prepared(mesh)
         shelf.count(len(mesh.tets) or len(mesh.faces))
         shelf.say(mesh, "; ".join(mesh.notes))
         triangles = mesh.faces[:0] if mesh.is_solid else mesh.faces
         groups = {name: _HeldGroup(**group._asdict()) for name, group in mesh._groups.items()}
-        held = HeldMesh(recipe=recipe, vertices=mesh.vertices, tets=mesh.tets, triangles=triangles, groups=groups)
-        vars(self)["mesh"] = held
+        held = {"vertices": mesh.vertices, "tets": mesh.tets, "triangles": triangles, "groups": groups}
+        vars(self)["mesh"] = HeldMesh.model_validate({"recipe": self._recipe(), **held})
         return self
 
 
@@ -158,11 +171,16 @@ class MeshBody(MeshFile):
 
     def _prepared(self, mesh: Mesh) -> Mesh:
         from taichi_softbody.meshes import fill
+        from taichi_softbody.meshes.edges import groups, sides
 
         if self.thickness:
             check_hinges(mesh.faces)
-            return mesh.surface()
-        return mesh if mesh.is_solid and not self.fill_size else fill(mesh.surface(), self.fill_size, scale=self.scale)
+            mesh = mesh.surface()
+        elif self.fill_size or not mesh.is_solid:
+            mesh = fill(mesh.surface(), self.fill_size, scale=self.scale)
+        pieces = groups(len(mesh.vertices), sides(mesh.tets if mesh.is_solid else mesh.faces)).max() + 1
+        note = f"is in {pieces:,} separate pieces, which nothing holds together"
+        return replace(mesh, notes=(*mesh.notes, note)) if pieces > 1 else mesh
 
     def build(self) -> Body:
         vertices = self.upright_vertices() @ Rotation.from_euler("xyz", self.rotation, degrees=True).as_matrix().T

@@ -132,7 +132,7 @@ class Creature(Placed):
     payloads: Annotated[tuple[Payload, ...], Limited] = ()
     pinned: Pins | None = None  # vertices that only `move_pins` moves: indices, a selection, or a list of those
     colour: Colour = (0.85, 0.5, 0.38)
-    self_collision: bool = False
+    self_collision: bool = False  # whether a piece of it meets itself; separate pieces always collide
     self_friction: NonNegative = 0.1  # Coulomb coefficient between its own parts
 
 

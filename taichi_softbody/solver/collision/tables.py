@@ -133,8 +133,10 @@ def _deformable_tables(system: Assembly, faces: np.ndarray, sizes: np.ndarray) -
     check_memory(24 * len(sizes) ** 2, "listing the parts of the surface that may touch", "use a coarser mesh")
     body = np.searchsorted(system.starts, faces[::PATCH, 0], side="right") - 1
     corners, own = faces.reshape(-1, PATCH, 3), (body[:, None] + body == 0) & scene.creature.self_collision
+    separate = system.pieces.collide(faces[::PATCH, 0])
+    own &= system.pieces.labels[faces[::PATCH, :1]] == system.pieces.labels[faces[::PATCH, 0]]
     apart = non_adjacent_patches(vertices, corners, DEPTH * gap)
-    whole = np.argwhere(np.triu((body[:, None] != body) | (own & apart)))
+    whole = np.argwhere(np.triu(separate | (own & apart)))
     ours, theirs = np.nonzero(np.triu(own & ~apart))
     pair, one, other = creases(vertices, corners, ours, theirs, DEPTH * gap)
     single = np.column_stack([ours[pair], theirs[pair], one, other])
