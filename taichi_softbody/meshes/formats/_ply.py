@@ -46,7 +46,7 @@ def read_ply(data: bytes) -> RawMesh:
     for name, size, properties in elements:
         if (
             size
-            and name not in (b"face", b"edge", b"range_grid")
+            and name not in (b"vertex", b"face", b"edge", b"range_grid")
             and any(e.name.startswith(b"vertex_ind") for e in properties)
         ):
             raise MeshError(f"has the element {shown(name)}, which cannot be read: export it with faces", name)
