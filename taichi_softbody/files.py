@@ -1,4 +1,8 @@
-"""Writing files so that a crash or a full disk leaves the earlier file whole."""
+"""Writing files so that a crash or a full disk leaves the earlier file whole.
+
+A file is written in a hidden folder beside its place, flushed to the disk, and then renamed. A kill can leave that
+folder, `.taichi_softbody.*.partial`, behind. The next write in the same place removes it.
+"""
 
 import errno
 import os

@@ -48,7 +48,13 @@ class Simulation:
         solver: `cholesky`, `cg` or `jacobi`, in place of the scene's. A GPU has no Cholesky solve, and uses Jacobi's.
         iterations: A fixed count for each step. By default a step iterates to the scene's tolerance.
         inner_iterations: A fixed count for each solve by CG or Jacobi.
-        threads: By default, every core.
+        threads: By default, every core. On Linux, each worker thread is tied to one core.
+
+    Attributes:
+        model: What never changes, such as the rest `vertices`, `tets`, `surface`, `masses` and `actuator_names`.
+        props: The model of each prop.
+        dt: The length of a control step, in s.
+        arch: The back end in use.
 
     Raises:
         InputError: An argument or the scene is wrong, or the batch does not fit in memory.
@@ -112,6 +118,7 @@ class Simulation:
 
     @property
     def num_vertices(self) -> int:
+        """The number of the creature's vertices."""
         return len(self.model.vertices)
 
     @property
@@ -121,6 +128,7 @@ class Simulation:
 
     @property
     def num_actuators(self) -> int:
+        """The number of levels in an activation. `model.actuator_names` has their order."""
         return self.model.num_actuators
 
     @property
@@ -140,7 +148,7 @@ class Simulation:
 
     @property
     def prop_velocities(self) -> np.ndarray:
-        """Their velocities in m/s. A copy."""
+        """The props' vertex velocities in m/s, shape as `prop_positions`. A copy."""
         return self._stepper.split("v")[1]
 
     @property
@@ -168,7 +176,7 @@ class Simulation:
 
     @property
     def prop_contact_forces(self) -> np.ndarray:
-        """The same on the props, shape as `prop_positions`."""
+        """The mean contact force on the props in N, shape as `prop_positions`."""
         return _readings.contact_forces(self._stepper)[:, self.num_vertices :]
 
     @property
@@ -183,7 +191,7 @@ class Simulation:
 
     @property
     def triangle_stress(self) -> np.ndarray:
-        """The same within the plane of each triangle of a shell or a planar body, shape (num_envs, triangles, 3, 3)."""
+        """The stress in each triangle of a planar body or a shell's mid-surface, shape (num_envs, triangles, 3, 3)."""
         return _readings.cell_stress(self._stepper)[:, len(self.model.tets) :]
 
     @property
@@ -204,12 +212,12 @@ class Simulation:
 
     @property
     def obstacle_positions(self) -> np.ndarray:
-        """In m, shape (num_envs, obstacles, 3). A copy."""
+        """The obstacles' positions in m, shape (num_envs, obstacles, 3). A copy."""
         return self._inputs.obstacles.poses[..., :3].copy()
 
     @property
     def obstacle_rotations(self) -> np.ndarray:
-        """From each obstacle's own axes to the world's, shape (num_envs, obstacles, 3, 3)."""
+        """Rotations from each obstacle's own axes to the world's, shape (num_envs, obstacles, 3, 3)."""
         shape = *self._inputs.obstacles.poses.shape[:2], 3, 3
         return (
             self._inputs.obstacles.rotations().as_matrix().reshape(shape) if self.scene.obstacles else np.zeros(shape)
@@ -237,6 +245,7 @@ class Simulation:
 
         Args:
             activation: The actuators' levels, shape (num_envs, num_actuators), clipped to [0, 1]. None relaxes all.
+                The segments of cord c are the 50 from 50 c on.
             forces: On the vertices, in N, held during this step: anything that broadcasts to the shape of `positions`.
 
         Raises:
@@ -322,6 +331,10 @@ class Simulation:
         A scale is a factor on the scene's value, from 0.001 to 1000: one number, or shape (num_envs,). The first three
         may also have shape (num_envs, elements), for the tets and then the triangles. Only the first call compiles.
 
+        Forces and masses are exact. The global solve takes the nearest of a ladder of factorisations that are 1.4 apart
+        in stiffness, each made once. An environment whose elements' scales differ by more than twofold is factorised
+        anew at each change. Parameters are no part of a `State`.
+
         Args:
             stiffness_scale: On the creature's material, and its passive springs.
             density_scale: On its mass, payloads apart.
@@ -376,6 +389,9 @@ class Simulation:
         at_once: bool = False,
     ) -> None:
         """Move an obstacle at a steady speed during the next step. It then stays there, until a reset.
+
+        Friction carries bodies along with it. It cannot pass through a body at any speed, unless the body has nowhere
+        to go, because it is pinned or crushed against another obstacle. That step counts as not `converged`.
 
         Args:
             index: Its place in the scene's `obstacles`.

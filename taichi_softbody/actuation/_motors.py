@@ -1,4 +1,12 @@
-"""From actions to the levels of muscles that belong to no cord. Each has the interface of a NervousSystem."""
+"""From actions to the levels of muscles that belong to no cord. Each has the interface of a NervousSystem.
+
+- `direct` has one action for each actuator, which is its level. Below 0 the muscle is relaxed.
+- `incremental` has one for each actuator. An action of 1 lengthens the rest length by `nerves.step` times the muscle's
+  length, and -1 shortens it, between its contracted and relaxed lengths (Rojas et al. 2019).
+- `groups` has three for each muscle group: a skew of up to 1, an angle of up to 180 degrees, and a scale f = log 9 + 2
+  action, so that zeros change nothing. Each spring's rest length moves half way to its length under that transform,
+  within its reach (Straubinger and Pagurek, eqs. 2 to 4).
+"""
 
 from typing import NamedTuple
 

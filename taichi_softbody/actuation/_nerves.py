@@ -1,4 +1,16 @@
-"""From actions to muscle excitation: the central pattern and the four excitation models (SoftCon section 3.2)."""
+"""From actions to muscle excitation: the central pattern and the four excitation models (SoftCon section 3.2).
+
+Each cord's central pattern, mu, is a triangular pulse. At each control step, the signal u along the cord's 50 segments
+makes kappa passes of u[i] = alpha u[i-1] + beta u[i], with u[0] = mu, so it travels alpha kappa segments.
+
+Actions run from -1 to 1, cord by cord. They pass through a first-order lag if the scene has `nerves.smoothing`, are
+scaled by `nerves.modulation`, and are added to the scene's values. `nerves.model` says what they shift:
+
+- `ap` has four actions for each cord, which shift mu, alpha, beta and kappa.
+- `cpg` has one, which shifts mu. The propagation is fixed.
+- `shared` has one, which shifts mu in every segment at once.
+- `independent` has 50, which shift mu in each segment.
+"""
 
 from typing import Any
 

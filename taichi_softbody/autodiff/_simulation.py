@@ -73,6 +73,9 @@ class DifferentiableState:
 class DifferentiableSimulation:
     """The step of `Simulation`, bit for bit, as a function that torch can differentiate. It runs on the CPU.
 
+    A step keeps its start, and one vector for each substep. That vector has half precision if the body is soft and
+    touches nothing.
+
     Args:
         scene: From `load_scene`, or built in Python.
         num_envs: The size of the batch. Multiples of 16 for each thread are fastest.

@@ -1,4 +1,7 @@
-"""A planar biped, seen from its right: a trunk with a raised head and a tail, on a hind leg and a fore leg."""
+"""A planar biped, seen from its right: a trunk with a raised head and a tail, on a hind leg and a fore leg.
+
+It stands on y = 0, and has 12 muscles.
+"""
 
 from typing import Any, Literal
 
@@ -67,7 +70,7 @@ class Biped(Section):
     """A trunk with a head and a tail, on two legs. It stands on y = 0."""
 
     shape: Literal["biped"] = "biped"
-    length: Size = 1.0
+    length: Size = 1.0  # in m
     strength: Strength = 1.0  # a factor on its muscles' stiffness
 
     def build(self) -> Body:

@@ -1,6 +1,9 @@
 """A cuttlefish that swims mantle first along +x: a solid trunk, ten arms, and a shell fin down each side.
 
 Sizes are in body lengths. Arm 0 is just right of the top, and the others follow by the right-hand rule about x.
+
+Its regions are `trunk`, `arms` and `fins`. The arms have 20 cords, named like `arm0_inner`, in the groups `inner` and
+`outer`. The fins have 4, named as the stingray's. The cords `dorsal` and `ventral` are in the group `mantle`.
 """
 
 from typing import Literal
@@ -147,9 +150,9 @@ class Cuttlefish(Section):
     """Swims mantle first along +x. Its regions are trunk, arms and fins."""
 
     shape: Literal["cuttlefish"] = "cuttlefish"
-    length: Size = 0.8  # with the arms
-    curvature: Strength = 55.0  # of the fins' cords, in 1 / body length
-    tip_firmness: Firmness = 0.3
+    length: Size = 0.8  # in m, with the arms
+    curvature: Strength = 55.0  # the curvature of the fins' cords, in 1 / body length
+    tip_firmness: Firmness = 0.3  # the share of its stiffness that an arm keeps at its end
 
     def build(self) -> Body:
         return make_cuttlefish(**self.model_dump(exclude={"shape"}))

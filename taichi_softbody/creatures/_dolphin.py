@@ -1,4 +1,8 @@
-"""The dolphin of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s."""
+"""The dolphin of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s.
+
+Its 10 actuators raise and lower two segments of the tail, the flukes, the left flipper's trailing edge and the right's.
+The flippers lift and roll it. It needs `nerves: {model: direct}`.
+"""
 
 from itertools import product
 from typing import Literal
@@ -79,7 +83,7 @@ def make_dolphin(length: float = 1.6, strength: float = 1.0) -> SpringBody:
 
 class Dolphin(SpringAnimalKeys):
     shape: Literal["dolphin"] = "dolphin"
-    length: Size = 1.6
+    length: Size = 1.6  # in m
 
     def build(self) -> Body:
         return make_dolphin(self.length, self.strength)

@@ -1,6 +1,8 @@
 """Long swimmers with four longitudinal cords and fins on the midline: a lamprey and a ribbon eel.
 
 A station runs from 0 at the snout, on +x, to 1 at the tail. Sizes in a profile are in body lengths.
+
+Their regions are `trunk` and `fins`. Their cords are named like `upper_left`, in the groups `left` and `right`.
 """
 
 from dataclasses import dataclass
@@ -108,9 +110,9 @@ class Lamprey(Section):
     """Its regions are trunk and fins."""
 
     shape: Literal["lamprey"] = "lamprey"
-    length: Size = 1.0
-    layers: Annotated[Count, Field(ge=20, le=200)] = 44  # of elements along it
-    tail_firmness: Firmness = 0.5
+    length: Size = 1.0  # in m
+    layers: Annotated[Count, Field(ge=20, le=200)] = 44  # layers of elements along it
+    tail_firmness: Firmness = 0.5  # the share of its stiffness that the body keeps at its end
 
     def build(self) -> Body:
         return make_eel(LAMPREY, **self.model_dump(exclude={"shape"}))
@@ -120,9 +122,9 @@ class Eel(Section):
     """A ribbon eel. Its regions are trunk and fins."""
 
     shape: Literal["eel"] = "eel"
-    length: Size = 1.5
-    layers: Annotated[Count, Field(ge=20, le=200)] = 44  # of elements along it
-    tail_firmness: Firmness = 0.5
+    length: Size = 1.5  # in m
+    layers: Annotated[Count, Field(ge=20, le=200)] = 44  # layers of elements along it
+    tail_firmness: Firmness = 0.5  # the share of its stiffness that the body keeps at its end
 
     def build(self) -> Body:
         return make_eel(RIBBON_EEL, **self.model_dump(exclude={"shape"}))

@@ -1,4 +1,7 @@
-"""Four soft fingers that hang from a palm, with their tips on y = 0. A cable down the inside of each curls it."""
+"""Four soft fingers that hang from a palm, with their tips on y = 0. A cable down the inside of each curls it.
+
+Its vertex groups are `palm`, and the fingers `front`, `right`, `back` and `left`.
+"""
 
 from typing import Literal
 
@@ -19,8 +22,8 @@ class Gripper(Section):
     """Its vertex groups are palm, and each finger: front, right, back and left."""
 
     shape: Literal["gripper"] = "gripper"
-    width: Size = 0.11
-    max_tension: Strength = 16.0  # of each cable, in N
+    width: Size = 0.11  # in m
+    max_tension: Strength = 16.0  # each cable's tension at level 1, in N
 
     def build(self) -> Body:
         across = self.width * np.concatenate([-np.array(FROM_AXIS[::-1]), FROM_AXIS])

@@ -1,6 +1,9 @@
 """The soft letters of Tan et al., with about as many tets as in their table 1.
 
 Each is drawn about 1 m long and stands on y = 0. The upright ones are read from +z.
+
+Every letter has longitudinal fibres. All but F and O have radial ones, and T has helical ones. The longitudinal fibres
+of `flat_I` are named `upper` and `lower`, and those of O `inner` and `outer`.
 """
 
 from collections.abc import Callable, Collection
@@ -129,9 +132,9 @@ Group = Literal["longitudinal", "radial", "helical"]
 
 class Letter(Section):
     shape: Literal["letter"] = "letter"
-    letter: Literal["H", "I", "F", "T", "O", "flat_I", "X"] = "I"
+    letter: Literal["H", "I", "F", "T", "O", "flat_I", "X"] = "I"  # which letter it is
     size: Size = 1.0  # a factor on its lengths; at 1 an upright letter is 1 m tall
-    groups: tuple[Group, ...] | None = None  # the fibres that it keeps; by default, all that it has
+    groups: tuple[Group, ...] | None = None  # the groups of fibres that it keeps; by default, all that it has
 
     @model_validator(mode="after")
     def _has_groups(self) -> Self:

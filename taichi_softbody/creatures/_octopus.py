@@ -2,6 +2,9 @@
 
 The mesh has the symmetry of an octagon: eight turns about x, and a mirror through each arm. Arm 0 is on the +y side
 and the others follow by the right-hand rule. Points in an arm's own frame are (x, away from the axis, sideways).
+
+Its regions are `mantle`, `head` and `arms`. Its 32 cords are named like `arm0_inner`, in the groups `inner`, `outer`,
+`transverse` and `oblique`.
 """
 
 from dataclasses import dataclass
@@ -245,15 +248,15 @@ class Octopus(Section):
     """Swims mantle first along +x. Its regions are mantle, head and arms."""
 
     shape: Literal["octopus"] = "octopus"
-    arm_length: Size = 0.48
-    arm_radius: Size = 0.0255
-    tip_radius: Size = 0.01
-    mantle_radius: Size = 0.085
-    mantle_length: Size = 0.18
-    spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # between the arms and the body's axis
-    curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # further outward turn by the tip
-    arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # of elements along each arm
-    tip_firmness: Firmness = 0.12
+    arm_length: Size = 0.48  # in m
+    arm_radius: Size = 0.0255  # at an arm's root, in m
+    tip_radius: Size = 0.01  # at an arm's tip, in m
+    mantle_radius: Size = 0.085  # in m
+    mantle_length: Size = 0.18  # in m
+    spread: Annotated[Number, Field(ge=15, le=60)] = 21.0  # the angle between the arms and the body's axis
+    curl: Annotated[Number, Field(ge=0, le=90)] = 45.0  # the angle by which each arm turns further outward
+    arm_layers: Annotated[Count, Field(ge=10, le=100)] = 14  # layers of elements along each arm
+    tip_firmness: Firmness = 0.12  # the share of its stiffness that an arm keeps at its end
 
     @model_validator(mode="after")
     def _in_proportion(self) -> Self:

@@ -1,6 +1,9 @@
 """A pneumatic finger (a PneuNet) that points along +x from the origin, and curls towards -y.
 
 A row of chambers stands on a strain-limiting layer. One channel joins them, so they are one cavity.
+
+That cavity is named `chambers`. The layer is the region `limiter`, which a scene should make stiffer. Its vertex groups
+are `base` and `tip`.
 """
 
 from typing import Annotated, Literal
@@ -23,9 +26,9 @@ class Pneunet(Section):
     """Its region is limiter, the layer underneath. Its vertex groups are base and tip."""
 
     shape: Literal["pneunet"] = "pneunet"
-    length: Size = 0.12
-    chambers: Annotated[Count, Field(ge=2, le=50)] = 8
-    max_pressure: Signed = 2.7e4  # in Pa
+    length: Size = 0.12  # in m
+    chambers: Annotated[Count, Field(ge=2, le=50)] = 8  # the number of chambers
+    max_pressure: Signed = 2.7e4  # the pressure at level 1, in Pa
 
     def build(self) -> Body:
         cells = np.tile(ALONG, self.chambers)[:-1], UP, ACROSS

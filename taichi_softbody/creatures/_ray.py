@@ -1,4 +1,8 @@
-"""The ray of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s."""
+"""The ray of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s.
+
+At each of four places along the wings, four actuators raise and lower the left wing, and then raise and lower the
+right. The thin end of its tail feels no water. It needs `nerves: {model: direct}`.
+"""
 
 from itertools import product
 from typing import Literal

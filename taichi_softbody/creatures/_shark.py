@@ -1,4 +1,8 @@
-"""The shark of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s."""
+"""The shark of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s.
+
+Its 6 actuators are the left and the right flank of three segments. Its fins, other than its tail, feel no water. It
+needs `nerves: {model: direct}`.
+"""
 
 from itertools import product
 from typing import Literal

@@ -1,4 +1,8 @@
-"""The snake of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s."""
+"""The snake of Grzeszczuk and Terzopoulos's appendix A. Lengths are in body lengths, and rates in rad/s.
+
+It lies on y = 0. Its 20 actuators are the left and the right pair of muscles in each of 10 segments. It needs `nerves:
+{model: direct}`.
+"""
 
 from itertools import combinations, product
 from typing import Literal

@@ -1,4 +1,7 @@
-"""A four-armed starfish that swims disc first along +x, with its arms along y and z and swept back."""
+"""A four-armed starfish that swims disc first along +x, with its arms along y and z and swept back.
+
+Its regions are `disc` and `arms`. Its 8 cords are named like `arm0_front`, in the groups `front` and `back`.
+"""
 
 from typing import Annotated, Literal
 
@@ -69,9 +72,9 @@ class Starfish(Section):
     """Its regions are disc and arms."""
 
     shape: Literal["starfish"] = "starfish"
-    arm_length: Size = 0.35  # from the centre
-    arm_layers: Annotated[Count, Field(ge=4, le=20)] = 11  # of elements along each arm
-    tip_firmness: Firmness = 0.3
+    arm_length: Size = 0.35  # in m, from the centre
+    arm_layers: Annotated[Count, Field(ge=4, le=20)] = 11  # layers of elements along each arm
+    tip_firmness: Firmness = 0.3  # the share of its stiffness that an arm keeps at its end
 
     def build(self) -> Body:
         return make_starfish(**self.model_dump(exclude={"shape"}))

@@ -1,6 +1,9 @@
 """A stingray: one flat shell with its front up, thick along the spine and thin at the edges.
 
 Sizes are in body lengths.
+
+Its regions are `trunk` and `fins`. The fins have 4 cords, named like `left_up` and `left_down`, in the groups `left`
+and `right`. The cords `dorsal` and `ventral` are in the group `spine`.
 """
 
 from itertools import pairwise
@@ -100,9 +103,9 @@ class Stingray(Section):
     """All shell. Its regions are trunk and fins."""
 
     shape: Literal["stingray"] = "stingray"
-    length: Size = 1.0  # with the tail
-    rows: Annotated[Count, Field(ge=16, le=150)] = 38  # of triangles, from snout to tail
-    curvature: Strength = 20.0  # of the fins' cords, in 1 / body length
+    length: Size = 1.0  # in m, with the tail
+    rows: Annotated[Count, Field(ge=16, le=150)] = 38  # rows of triangles, from snout to tail
+    curvature: Strength = 20.0  # the curvature of the fins' cords, in 1 / body length
 
     def build(self) -> Body:
         return make_stingray(**self.model_dump(exclude={"shape"}))

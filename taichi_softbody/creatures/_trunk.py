@@ -1,4 +1,8 @@
-"""A tapered, cable-driven arm that hangs along -y from its base at the origin."""
+"""A tapered, cable-driven arm that hangs along -y from its base at the origin.
+
+Four cables run its whole length, and four more to its middle. They are named like `long_front` and `short_left`. Its
+vertex groups are `base` and `tip`.
+"""
 
 from typing import Annotated, Literal
 
@@ -18,9 +22,9 @@ class Trunk(Section):
     """Four cables run its whole length, and four more to its middle. Its vertex groups are base and tip."""
 
     shape: Literal["trunk"] = "trunk"
-    length: Size = 0.3
-    layers: Annotated[Count, Field(ge=4, le=100, multiple_of=2)] = 10  # of elements along it
-    max_tension: Strength = 26.0  # of each cable, in N
+    length: Size = 0.3  # in m
+    layers: Annotated[Count, Field(ge=4, le=100, multiple_of=2)] = 10  # layers of elements, an even number
+    max_tension: Strength = 26.0  # each cable's tension at level 1, in N
 
     def build(self) -> Body:
         box = make_box((2, 1, 2), (2, self.layers, 2))

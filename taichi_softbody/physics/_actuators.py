@@ -1,4 +1,13 @@
-"""A soft robot's actuators: cables under tension, and cavities under pressure."""
+"""A soft robot's actuators: cables under tension, and cavities under pressure.
+
+A cable's energy is its tension times its length from point to point, so it slides without friction and cannot push.
+Each point keeps its barycentric weights in its element, or its ten-node weights at high accuracy. The level sets the
+tension, as a motor under torque control does. The cable has no mass and does not stretch.
+
+A cavity's energy is minus its pressure times its present volume, so the force follows the wall. The level sets the
+pressure at once, with no gas law or flow. Water does not reach a cavity's wall, and the void adds no buoyancy. Past a
+limit, a real rubber wall balloons and bursts. The solver then warns that it has not converged.
+"""
 
 import numpy as np
 

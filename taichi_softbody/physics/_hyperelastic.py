@@ -2,6 +2,9 @@
 
 It is a polynomial in F, so it is defined for a flat or inverted tet, and pushes that back out. At small strain it has
 Lame's mu and lambda, and where J = 1 it is the classical Neo-Hookean rubber.
+
+There, its nominal stress at a stretch s is mu (s - 1 / s^2). A tet that is crushed to a point does not recover. The law
+applies to a body's tets only, and any fins keep the shell's laws.
 """
 
 import numpy as np

@@ -5,6 +5,17 @@ own: each law here takes the constants and the drive of its linear twin, for a q
 
 Four constraints on the volume in each tet would lock a rubber. So the model gives the Gauss points only the
 compressible part of Lame's lambda, and the rest acts on the tet's mean volume, as one pressure: the last constant.
+
+The Gauss points take lambda up to 3 mu, and the rest has the energy lambda (mean J - 1)^2 / 2. A tet with a pinned face
+has only that pressure. The other parts of the model change as follows.
+
+- Each corner has 1/36 of a tet's mass, and each midside node 4/27. A payload spreads along the edges between its
+  vertices. The midside nodes carry most of the mass, so while a body rings, the sum of the user's masses times
+  velocities can be 2% from its momentum.
+- An edge between two pinned vertices is held, and so is a face between three.
+- Contact, the ground and water act on every node, with each surface triangle split in four.
+- Shells, springs and registered energies stay on the corners, and planar triangles stay linear.
+- `reset` and `push` interpolate linearly along each edge. A `State` keeps each midside node's offset from that.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,8 +1,21 @@
 """Corotational and volume energies of a solid (SoftCon eqs. 7 and 8).
 
-Both are isotropic, so each projection of F is a blend of three matrices, F, F F'F and cof F, whose weights follow from
-three invariants: I1 = |F|^2, I2 = |cof F|^2 and J = det F. That needs no SVD and no branch. docs/physics.md derives
-the weights.
+The energy per rest volume is k_p |F - R|^2 / 2 + k_v |F - D|^2 / 2, where R is the nearest rotation to F, and D the
+nearest matrix with determinant 1. Each vertex has a quarter of the mass of each of its tets.
+
+Both terms are isotropic, so each projection is a blend of three matrices, F, F F'F and cof F, whose weights follow from
+three invariants: I1 = |F|^2, I2 = |cof F|^2 and J = det F. That needs no SVD and no branch.
+
+Let f be the sum of the singular values, with the smallest signed like J, and let g = (f^2 - I1) / 2. Then f is the
+largest root of g^2 = I2 + 2 J f, and differentiating that equation gives
+
+    R = ((g + I1) F - F F'F + f cof F) / (g f - J)
+
+One step of Halley's method from an upper bound finds f. R is within 2e-5 for stretches from 0.8 to 1.25, and within
+5e-3 from 0.4 to 2. An inverted tet is pushed back through its thinnest side.
+
+D comes from two linearised projections along the cofactor, and is within 0.01 for stretches from 0.75 to 1.2. As J
+falls from 0.3 to 0.1, D fades into R, because those projections point the wrong way in an inverted tet.
 """
 
 import numpy as np

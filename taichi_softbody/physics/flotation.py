@@ -1,4 +1,7 @@
-"""Water that ends at y = 0. Buoyancy and drag act on exactly the part of each element that is below it."""
+"""Water that ends at y = 0. Buoyancy and drag act on exactly the part of each element that is below it.
+
+Both are spread equally over the element's corners. The surface stays flat, and the air has no drag.
+"""
 
 from dataclasses import dataclass
 

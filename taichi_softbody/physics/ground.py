@@ -1,7 +1,15 @@
-"""The ground's force on a vertex. These laws react: they read the net force, and answer it.
+"""The ground's force on a vertex.
 
-Each finds the force that would satisfy its contact law if the vertex moved alone, against its own inertia.
-The solver spreads that force through the body and asks again, until the contact law holds.
+Under `coulomb`, a vertex stays above the ground, and sticks until its friction reaches the coefficient times the normal
+force. One that is under the ground regains a fifth of its depth in each step. With directional coefficients, the
+friction is the force within an ellipse that dissipates most. The ellipse lies along those of the vertex's edges that
+best follow the body's x axis.
+
+`penalty` is algovivo's law. It has a spring below the surface, and within a thin layer a tangential drag of drag (layer
+- height) times the speed. Nothing sticks.
+
+These laws react: they read the net force, and find the force that would satisfy the contact law if the vertex moved
+alone, against its own inertia. The solver spreads that force through the body and asks again, until the law holds.
 
 The constant is the vertex's mass over the time step squared. The shared constants are three for the law, the ground's
 slope, and then a height, a length and a shift for each train of bumps.

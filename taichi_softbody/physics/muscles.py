@@ -8,6 +8,12 @@ The length law, k (|F m| - (1 - e))^2 / 2, is the paper's eq. 9. It resists stre
 
 Polyline fibres (Tan et al. section 4.2) are springs too, with a desired length of 1 - e / 2 times that at rest. Their
 stretch is m'Sm, where F = RS. That is linear in S, so any number of them add up to one 6 x 6 stiffness in each tet.
+
+A polyline's segment acts on each tet with the weight exp(-distance^2 / sigma^2), scaled so that the weights of its
+group add up to 1 there. So a group reaches the whole body, even parts that no fibre passes through.
+
+In a shell, fibres lie in the triangle's plane. So a `transverse` cord gives one fibre there, and an `oblique` one a
+diagonal.
 """
 
 import numpy as np

@@ -2,6 +2,9 @@
 
 q = -3/2 + 2J - J^2/2 is log J to second order. Unlike log J it is finite when the triangle is flat or inside out. As in
 algovivo, it turns back at J = 2, so it suits areas that stay below twice their rest area.
+
+The triangle is in plane strain, with Lame's constants from the usual material keys. Outside 0 < J < 2, the pressure
+keeps its value at the nearer end.
 """
 
 import numpy as np

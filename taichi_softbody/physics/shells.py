@@ -1,6 +1,22 @@
 """Thin shells: stretch within a triangle, and bending across the edge between two (SoftCon eq. 10).
 
 Both laws are exact gradients of energies that no rigid motion changes, so they give no net force and no net torque.
+
+A shell takes the same materials as a solid, in plane stress: lambda_s = 2 mu lambda / (lambda + 2 mu). Each vertex has
+a third of the mass of each of its triangles. The membrane energy per rest volume is mu |F - R|^2 + lambda_s (s - 2)^2 /
+2, where F is 3 x 2 and s is the sum of its singular values.
+
+A hinge has the energy k |b - c n|^2 / 2. Here b is the cotangent-weighted sum of its four corners, whose length is 2
+sin(angle / 2), n is its present normal, and c is its signed target. So the rest shape may be curved or creased. A hinge
+of length l between areas A1 and A2 has k = D l^2 / (A1 + A2). The rigidity D is E t^3 / (12 (1 - nu^2)) for a thickness
+t, times the shape's `bending_factor`. Where a shell meets a solid along an edge, hinges to the solid's faces clamp it.
+
+On equilateral triangles, the hinges converge to a plate of rigidity D whose Poisson's ratio in bending is -1/3,
+whatever the material's. That ratio has no effect on clamped plates or cylindrical bends.
+
+Bending fibres add their excitation times the cord's `curvature` to the rest curvature along the fibre. Under uniform
+excitation the hinges' targets fit one cylinder on any mesh, and a free strip converges to it at second order. Muscles
+fold one hinge by 60 degrees at most.
 """
 
 import numpy as np

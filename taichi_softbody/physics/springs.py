@@ -1,7 +1,11 @@
 """Springs, passive or muscle.
 
+At level a, a spring has the rest length r = a l_contracted + (1 - a) l_relaxed. At a length l, its energy is k (l -
+r)^2 / 2 under the `hooke` law, and k (l / r - 1)^2 / 2 under `strain`, which is algovivo's. Damping is implicit and
+acts on the change of length, so it resists no rotation.
+
 The constants are the stiffness, the damping over the time step, the relaxed length, and how much longer that is than
-the contracted one. The drive is the actuator's level. Damping acts on the change of length, so no turn is resisted.
+the contracted one. The drive is the actuator's level.
 """
 
 import numpy as np

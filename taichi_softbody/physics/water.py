@@ -1,9 +1,30 @@
-"""Water forces on a surface triangle.
+"""Water forces on a surface triangle, and on both sides of a shell's.
 
-Each law gives every corner four numbers: its third of the force, and that force's size over the speed of the flow.
-The solver uses the last to tell where an explicit force would overshoot.
+The triangle has area A and outward normal n, and the flow past it has speed u and direction d. The angle of attack is
+asin(s), where s = -n.d is positive on a face that meets the flow. The force is rho A u^2 / 2 times one of these:
 
-The angle of attack is positive on a face that meets the flow. The shared constants are the water's density, its
+- `lift`, from the code that SoftCon's authors released: s^2 d + C_l l where s > 0. Here l is the unit vector along -n -
+  s d. C_l is linear through 0 at -5 degrees, 1.8 at 15 and 0.5 at 90, and is zero above 85.
+- `thrust`, the paper's eq. 6: C_d d - C_t n, with both curves set in the scene. The paper only plots its curves, so the
+  defaults are ours.
+
+The force comes from the velocities at the start of the step. The solver keeps that stable in three ways.
+
+- The force would overshoot on a vertex that is light for its area. So where one step would take more than half of a
+  vertex's speed, the excess drag is implicit. Under `lift`, so is the part that would make a fast, thin rod flutter
+  about its axis. Terminal speeds stay exact.
+- The force can add energy, as lift does to a gliding body. So after each step the solver adds up the water's work on
+  each body, and if that is positive, slows the body through the water by just that much. Under `thrust` at `accuracy:
+  fast`, the m |dv|^2 / 2 that implicit Euler lost is set against it first. On a body with a shell, `lift` also has a
+  drag that takes this energy back face by face. Both vanish with the time step.
+- `lift` pulls a face upstream along its own plane and has no skin friction, so a ball or a rod would spin up until it
+  stalled. Under that law a torque of 4 c t^2 w resists each free body's spin w. Here c is the sum of the faces' forces
+  over their speeds, and t^2 is the variance of the body's mass along its thinnest direction. A body with limbs pushes
+  water aside in any spin, and needs none. So the torque fades out as the share of the surface's motion along its normal
+  goes from 0.28 to 0.36. That share is 0.25 for a cube and 0.4 for the octopus.
+
+Each law gives every corner four numbers: its third of the force, and that force's size over the speed of the flow. The
+solver uses the last to tell where an explicit force would overshoot. The shared constants are the water's density, its
 current and, for the thrust law, two curves.
 """
 
