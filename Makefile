@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow lint docs benchmark
 
 demo: $(READY)
 	$(BIN)/python -m taichi_softbody.view scenes/octopus_bottle.yaml
@@ -21,6 +21,10 @@ lint: $(READY)
 	rm -rf build
 	$(BIN)/pip install --quiet --no-deps --target build/installed .
 	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p taichi_softbody
+
+docs: $(READY)
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html in a browser."
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/speed.py --plots build
