@@ -23,7 +23,7 @@ lint: $(READY)
 	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p taichi_softbody
 
 docs: $(READY)
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 	@echo "Open site/index.html in a browser."
 
 benchmark: $(READY)

@@ -51,7 +51,7 @@ plugins:
             docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
 
 nav:
-  - index.md
+  - Home: index.md
   - install.md
   - Tutorials:
       - watch.md

@@ -45,9 +45,9 @@ Change these with `train --set KEY=VALUE`, or under a scene's `training.settings
 
 _CHOOSERS = "shape", "kind"  # the keys that choose between sections
 _HELD = "mesh"  # the key under which a scene keeps a file that it has read
-_BOUNDS = {"gt": ">", "exclusiveMinimum": ">", "ge": "≥", "minimum": "≥"}
-_BOUNDS |= {"lt": "<", "exclusiveMaximum": "<", "le": "≤", "maximum": "≤"}
-_TYPES = {"string": "text", "boolean": "true or false", "object": "mapping"}
+_LOWER = {"gt": ">", "exclusiveMinimum": ">", "ge": "≥", "minimum": "≥"}
+_UPPER = {"lt": "<", "exclusiveMaximum": "<", "le": "≤", "maximum": "≤"}
+_TYPES = {"boolean": "true or false", "object": "mapping"}
 
 
 def anchor(section: Section) -> str:
@@ -166,7 +166,8 @@ def _described(schema: dict[str, Any]) -> str:
         return " or ".join(
             _described(schema | {"type": one, "items": {"type": "number"}}) for one in kind if one != "null"
         )
-    bounds = ", ".join(f"{sign}&nbsp;{schema[key]:g}" for key, sign in _BOUNDS.items() if key in schema)
+    lower, upper = ([(schema[key], sign) for key, sign in side.items() if key in schema] for side in (_LOWER, _UPPER))
+    bounds = ", ".join(f"{sign}&nbsp;{limit:g}" for limit, sign in sorted(lower)[-1:] + sorted(upper)[:1])
     return f"{_TYPES.get(kind, kind)} {bounds}".strip()
 
 

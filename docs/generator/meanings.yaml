@@ -418,7 +418,10 @@ BendTask:
   count: The number of targets. Each lasts an equal part of the episode.
   tolerance: How near each angle the tip must be as its time ends, in degrees.
 LiftTask:
-  _: Pick up one of the props with a gripper on a moving base.
+  _: >-
+    Pick up one of the props with a gripper on a moving base. `approach` pays half the speed at which the fingers near
+    the object, and `carry` the speed at which the object nears the goal, both over `speed`. `grip` and `hold` pay the share
+    of the fingers that touch, times up to 0.2 for having the object between them, and up to 1 for having it at the goal.
   seconds: *limit
   height: How far the object must rise, in BL.
   scatter: The gripper starts up to this far to each side of it, in BL.
