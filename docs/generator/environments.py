@@ -3,8 +3,9 @@
 import warnings
 from contextlib import closing
 
-from generator import as_yaml, joined, keys, table
 from pydantic import BaseModel
+
+from generator import as_yaml, joined, keys, table
 from taichi_softbody import SoftBodyVectorEnv
 from taichi_softbody.errors import LockingWarning
 from taichi_softbody.registration import SCENES

@@ -319,7 +319,7 @@ GraspTask:
   scatter: The ball starts up to this far from its place in the scene, in BL.
   distance: How far it must be carried in a straight line, in BL. One control step without a hold resets the distance.
 FetchTask:
-  _: Swim to a prop that starts out of reach, and then carry it off as in `grasp`. The prop's place in the scene is the *cradle*, where the arms should hold it.
+  _: Swim to a prop that starts out of reach, and then carry it off as in `grasp`. The prop's place in the scene is the *cradle*, where the arms should hold it. Training episodes last at most 6 s, and many start with the ball near the cradle.
   scatter: In training, the scatter of those starts that have the ball near the cradle, in BL.
   away: The least and greatest distance from the creature's centre to the ball at the start, in BL.
 FetchReward:
@@ -591,5 +591,6 @@ GaitSettings:
   slots: The number of gaits in a macro.
   longest: The most seconds that each may last.
   horizon: The seconds of a stunt's episode that are scored. By default, all.
+  refinement: Above 1, each macro is also tried with this many times the scene's substeps, and scores the mean of the two.
   macro_chains: Annealing chains for a macro.
   episodes: The number of starts from which each macro is tried.
