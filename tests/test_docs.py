@@ -11,6 +11,7 @@ import shutil
 import meshio
 import numpy as np
 import pytest
+import trimesh
 import yaml
 from manual import PAGES, ROOT, blocks, inline_code, prose, rows, saved_files, shell_lines, text
 
@@ -41,6 +42,7 @@ def users_files(tmp_path_factory):
     folder, fish = tmp_path_factory.mktemp("user"), make_box((400, 80, 120), (1, 1, 1))
     for name, scale in {"fish.stl": 1, "thing.stl": 1, "rock.obj": 0.001}.items():
         meshio.write(folder / name, meshio.Mesh(scale * fish.vertices, [("triangle", boundary_faces(fish.tets))]))
+    trimesh.creation.box((0.08, 0.12, 0.4)).export(folder / "fish.glb")  # which faces +z
     ray = Design()
     ray.extend_outline([[0.4, 0], [0.33, -0.1], [0.1, -0.2], [-0.2, -0.1], [-0.4, 0]])
     ray.add_muscle([[0.3, -0.06], [0, -0.1], [-0.3, -0.06]])

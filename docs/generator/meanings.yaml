@@ -34,7 +34,7 @@ Creature:
   payloads: Extra masses fixed to the body.
   pinned: Vertices that stay put unless `move_pins` moves them. Give a selection, a list of selections or a list of vertex indices.
   colour: Red, green and blue.
-  self_collision: Whether its own parts [collide with each other](../physics.md#contact-between-bodies).
+  self_collision: Whether its own parts [collide with each other](../physics.md#contact-between-bodies). Separate pieces of one mesh always do.
   self_friction: The friction coefficient between its own parts.
 Box:
   _: A box, centred on the origin. With an even number of cells, its mesh is symmetric.
@@ -58,8 +58,8 @@ Shell:
   anchors: The vertices to which the body frame is fitted.
 MeshFile:
   file: A [mesh file](../meshes.md), relative to the scene file.
-  scale: Metres per unit of the file.
-  up: The file's axis that points up.
+  scale: Metres per unit of the file. For 3MF, the default is the unit that it declares.
+  up: The file's axis that points up. For 3MF, the default is z.
 MeshBody:
   rotation: Degrees about x, y and z, applied after `up`, to make it face +x. Cords are given in the frame that results.
   fill_size: The edge length of the tets that fill a surface, in m.
