@@ -29,9 +29,9 @@ PARSERS = {
     "train": lambda words: train._parser().parse_args(words),
     "evaluate": lambda words: evaluate._parser().parse_args(words),
 }
-# Commands with these words are only parsed. tests/test_gpu.py, on_cluster.py, test_planar_files.py and
-# test_evaluate.py run their like.
-ELSEWHERE = {"--arch", "--ray", "mesh.json", "--all"}
+# Commands with these words are only parsed. tests/test_gpu.py, on_cluster.py, test_planar_files.py,
+# test_evaluate.py and test_browser_viewer.py run their like.
+ELSEWHERE = {"--arch", "--ray", "mesh.json", "--all", "--web"}
 SLOW_EXAMPLES = {"docs/fit_material.md"}
 TUTORIALS = "docs/watch.md", "docs/own_creature.md", "docs/tasks.md", "docs/fit_material.md"
 
