@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from taichi_softbody.agents.distributed._cluster import Cluster, sending_by_value
-from taichi_softbody.agents.learners._methods import make_method, scene_training
+from taichi_softbody.agents.learners._methods import default_method, make_method, scene_training
 from taichi_softbody.agents.runs._checkpoint import read_checkpoint
 from taichi_softbody.agents.runs._directory import CHECKPOINT, POLICY
 from taichi_softbody.agents.runs._loop import run
@@ -93,7 +93,8 @@ def train(
     if resume and (out / CHECKPOINT).exists():
         method = method or read_checkpoint(out / CHECKPOINT).record.method
     options = {"arch": arch, "threads": cluster.cpus if cluster else threads, "learner_threads": threads}
-    name = method or ("ppo" if preset else scene.training.method)
+    beyond_shac = bool(cluster or device != "cpu" or arch != "cpu" or (own_task and scene.task))
+    name = method or ("ppo" if preset else default_method(scene, settings or {}, beyond_shac=beyond_shac))
     learning = make_method(name, scene, own_task, device=device, **options)
     # The settings of a scene's search are for its own task.
     inherits = not (preset or resume or (own_task and scene.task and name not in ("ppo", "shac")))

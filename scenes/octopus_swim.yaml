@@ -29,5 +29,6 @@ task:
 
 controller:
   policy: policies/octopus_swim.safetensors
+training: {method: shac}
 
 camera: {distance: 1.9}

@@ -34,7 +34,7 @@ def test_without_the_flag_ray_is_never_imported(tmp_path):
     script = """
 import sys, toy_env, taichi_softbody.envs, taichi_softbody.train
 taichi_softbody.envs.SoftBodyVectorEnv = lambda scene, num_envs, **options: toy_env.ToyEnvs(num_envs)
-status = taichi_softbody.train.main(["octopus_swim", "--out", sys.argv[1], "--steps", "1", "--set", "num_envs=2"])
+status = taichi_softbody.train.main(["octopus_swim", "--out", sys.argv[1], "--steps", "1", "--set", "epochs=1"])
 print(status, "ray" in sys.modules)
 """
     result = subprocess.run([sys.executable, "-c", script, tmp_path], cwd=HERE, capture_output=True, text=True)

@@ -240,3 +240,24 @@ def test_the_lamprey_learns_to_steer_in_few_steps(tmp_path):
         evaluate(envs, tsb.load_controller(own, envs), 16) for own in (tmp_path / "policy.safetensors", "lamprey_swim")
     )
     assert learned.returns.mean() > 0.95 * shipped.returns.mean() and learned.successes.mean() >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("options", "method"),
+    [
+        ({}, "shac"),
+        ({"settings": {"horizon": 8, "gamma": 0.9}}, "shac"),
+        ({"settings": {"epochs": 2}}, "ppo"),
+        ({"preset": "paper"}, "ppo"),
+        ({"device": "meta"}, "ppo"),
+        ({"arch": "vulkan"}, "ppo"),
+        ({"task": Onward}, "ppo"),
+    ],
+)
+def test_the_octopus_learns_by_gradients_unless_a_run_asks_for_what_only_ppo_has(monkeypatch, options, method):
+    def chosen(name, *_, **__):
+        raise LookupError(name)
+
+    monkeypatch.setattr("taichi_softbody.agents._train.make_method", chosen)
+    with pytest.raises(LookupError, match=method):
+        train("octopus_swim", "unused", **options)

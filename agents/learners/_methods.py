@@ -1,5 +1,6 @@
 """The ways of learning that `train` offers, and which of its scene's settings each takes."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,17 @@ if TYPE_CHECKING:  # the train command's --help lists the methods, and must not 
 FAMILIES = {"ppo": "ppo", "genetic": "genetic", "annealing": "optimiser", "simplex": "optimiser", "cma": "optimiser"}
 FAMILIES["shac"] = "shac"
 METHODS = tuple(FAMILIES)
+
+
+def default_method(scene: "Scene", settings: Iterable[str], *, beyond_shac: bool) -> str:
+    """The scene's. If that is SHAC and the run asks for what only PPO has, such as one of its settings, it is PPO."""
+    if scene.training.method != "shac":
+        return scene.training.method
+    from taichi_softbody.agents.learners._ppo.settings import PpoSettings
+    from taichi_softbody.agents.learners._shac.settings import ShacSettings
+
+    only_ppos = PpoSettings.model_fields.keys() - ShacSettings.model_fields.keys()
+    return "ppo" if beyond_shac or only_ppos.intersection(settings) else "shac"
 
 
 def make_method(name: str, scene: "Scene", task: "Task | None", *, device: str = "cpu", **options: Any) -> "Method":

@@ -12,7 +12,7 @@ from taichi_softbody.simulation import Simulation
 
 LOST = 1.5  # body lengths beyond the furthest start, at which the episode fails
 NEAR = 0.25  # body lengths from the cradle, within which the target slows down and the observation is finest
-SNUG = 0.1  # body lengths from the cradle, within which coming nearer pays less and less
+SNUG = 0.1  # body lengths from the cradle, within which wrapping pays, and coming nearer less and less
 
 # In training only. The grasp is a moment of a whole episode, so short ones that start close to it teach it sooner.
 TRAINING_SECONDS = 6.0
@@ -61,6 +61,8 @@ class Fetch(Grasp):
         weights = self.settings.reward
         bearing = (unit(self.centre - self.motion.origin) * self._backwards).sum(axis=1)
         return super().reward_terms(targets) | {
+            # Arms that close too soon push the body away, and the ball slips out.
+            "wrap": weights.wrap * self.closeness / (1 + (self._gap / SNUG) ** 2),
             "approach": weights.approach * (np.hypot(self._gap_before, SNUG) - np.hypot(self._gap, SNUG)) / self.dt,
             "aim": weights.aim * (1 - np.arccos(bearing.clip(-1, 1)) / np.pi),
         }
