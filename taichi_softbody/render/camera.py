@@ -12,6 +12,8 @@ FOLLOW_TIME = 0.35  # in s: long enough to hide the surge of each stroke
 EASY_LAG = 0.4  # in body lengths; further behind, the camera hurries so that a fast body stays in the frame
 MAX_ELEVATION = 89.0
 ZOOM_RANGE = (0.2, 50.0)  # distances, in body lengths
+_FILL = 0.88  # the share of the image's width and height that the creature may reach across
+_RETURN_TIME = 4.0  # in s: having backed away, the camera returns slowly, so that it does not move with each stroke
 
 
 @dataclass(frozen=True)
@@ -62,15 +64,26 @@ class OrbitCamera:
         self.focus = centre if settings.look_at is None else np.array(settings.look_at, dtype=float)
         self._offset = self.focus - centre
         self.azimuth, self.elevation, self.distance = settings.azimuth, settings.elevation, settings.distance
+        self.aspect = 4 / 3  # of the image: width over height
+        self._backed = 1.0  # the factor on `distance` that keeps the creature in view
 
     def follow(self, positions: np.ndarray, elapsed: float = math.inf) -> None:
-        """Ease towards the creature over `elapsed` seconds. By default, jump to it."""
-        if not self._settings.follow:
+        """Ease towards the creature over `elapsed` seconds. By default, jump to it.
+
+        Where the scene's distance would crop the creature, the camera backs away. A zoom is a factor on top of that.
+        """
+        if not (self._settings.follow and np.isfinite(positions).all()):
             return
         goal = self._weights @ positions + self._offset
         lag = self.focus - goal
         haste = max(1.0, float(lag @ lag) / (EASY_LAG * self._body_length) ** 2)
         self.focus = goal + lag * math.exp(-haste * elapsed / FOLLOW_TIME)
+
+        view = self.view
+        right, up, ahead = view.axes @ (positions - self.focus).T
+        needed = (np.maximum(np.abs(right) / self.aspect, np.abs(up)) / (_FILL * view.slope) - ahead).max()
+        least = max(1.0, float(needed) / (self._settings.distance * self._body_length))
+        self._backed = least + max(0.0, self._backed - least) * math.exp(-elapsed / _RETURN_TIME)
 
     def orbit(self, azimuth: float, elevation: float) -> None:
         """Turn by these angles, in degrees."""
@@ -86,4 +99,4 @@ class OrbitCamera:
     def view(self) -> View:
         around, above = math.radians(self.azimuth), math.radians(self.elevation)
         outward = np.array([math.sin(around) * math.cos(above), math.sin(above), math.cos(around) * math.cos(above)])
-        return View(self.focus + self.distance * self._body_length * outward, self.focus)
+        return View(self.focus + self._backed * self.distance * self._body_length * outward, self.focus)

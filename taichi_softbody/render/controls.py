@@ -76,6 +76,16 @@ def pick(origin: np.ndarray, ray: np.ndarray, vertices: np.ndarray, faces: np.nd
     return int(faces[face, nearest]), float(1 / nearness[face])
 
 
+def _orbit_and_zoom(camera: OrbitCamera, before: Input, now: Input, *, orbits: bool = True) -> None:
+    held = now.held & before.held
+    across, up = (now.cursor[0] - before.cursor[0]) * now.aspect, now.cursor[1] - before.cursor[1]
+    if orbits and "lmb" in held:
+        camera.orbit(-ORBIT_RATE * across, -ORBIT_RATE * up)
+    if "rmb" in held:
+        camera.zoom(DRAG_ZOOM**up)
+    camera.zoom(ZOOM_STEP ** (now.presses.count("z") - now.presses.count("x")))
+
+
 class Controls:
     def __init__(self, playback: Playback) -> None:
         self._playback, self._player = playback, playback.player
@@ -106,6 +116,7 @@ class Controls:
     def update(self, given: Input, elapsed: float) -> None:
         """Act on a frame's input, then simulate the `elapsed` wall-clock seconds since the last frame."""
         before, self._input = self._input, given
+        self.camera.aspect = given.aspect
         for key in given.presses:
             self._press(key)
         self._drag(before)
@@ -150,8 +161,6 @@ class Controls:
                 self._playback.next_field()
             case "h":
                 self._show_help = not self._show_help
-            case "z" | "x":
-                self.camera.zoom(ZOOM_STEP if key == "z" else 1 / ZOOM_STEP)
             case "lmb":
                 view, cursor = self.camera.view, self._input.cursor
                 ray = view.ray(cursor, self._input.aspect)
@@ -189,15 +198,10 @@ class Controls:
 
     def _drag(self, before: Input) -> None:
         now = self._input
-        held = now.held & before.held
-        across, up = (now.cursor[0] - before.cursor[0]) * now.aspect, now.cursor[1] - before.cursor[1]
         if grip := self._grip:
             grip.dragged |= math.dist(now.cursor, grip.start) > CLICK_SLOP
             if "lmb" not in now.held:
                 self._grip = None
                 if not grip.dragged:
                     self._player.poke(grip.vertex, POKE_SPEED * self._length * self._poke_direction(grip))
-        elif "lmb" in held:
-            self.camera.orbit(-ORBIT_RATE * across, -ORBIT_RATE * up)
-        if "rmb" in held:
-            self.camera.zoom(DRAG_ZOOM**up)
+        _orbit_and_zoom(self.camera, before, now, orbits=grip is None)

@@ -23,19 +23,20 @@ HAZE_DEPTH = 1.6  # in camera distances behind the focus: a surface there keeps 
 class LitMesh:
     points: np.ndarray  # (n, 3), as (right, up, depth) from the eye
     colours: np.ndarray  # (n, 4): red, green, blue and opacity
-    faces: np.ndarray  # (f, 3), in drawing order: the opaque ones, then the rest from far to near
+    faces: np.ndarray  # (f, 3), in drawing order: the opaque ones, the shadows, then the rest from far to near
 
 
 def light(picture: Picture, view: View) -> LitMesh:
     points, colours = [np.empty((0, 3))], [np.empty((0, 4))]
     opaque, clear = [np.empty((0, 3), dtype=int)], [np.empty((0, 3), dtype=int)]
+    shadows: list[np.ndarray] = []
     count = 0
     for shape in picture.shapes:
         points.append(view.local(shape.vertices))
         colours.append(_shade(shape, points[-1], view, picture.backdrop))
         if shape.opacity < 1:
             points[-1] *= GLASS_BIAS
-        (clear if shape.opacity < 1 else opaque).append(shape.faces + count)
+        (shadows if shape.shade is not None else clear if shape.opacity < 1 else opaque).append(shape.faces + count)
         count += len(shape.vertices)
     if picture.legend:
         bar, paint, faces = legend_bar(view.slope, 2 * view.near)
@@ -48,12 +49,14 @@ def light(picture: Picture, view: View) -> LitMesh:
     return LitMesh(
         all_points.astype(np.float32),
         np.concatenate(colours, dtype=np.float32).clip(0, 1),
-        np.concatenate([*opaque, see_through.take(far_first, axis=0)], dtype=np.int32),
+        np.concatenate([*opaque, *shadows, see_through.take(far_first, axis=0)], dtype=np.int32),
     )
 
 
 def _shade(shape: Shape, points: np.ndarray, view: View, backdrop: Backdrop) -> np.ndarray:
     rgba = np.full((len(points), 4), float(shape.opacity))
+    if shape.shade is not None:
+        rgba[:, 3] *= shape.shade
     if shape.finish == "flat":
         rgba[:, :3] = shape.colours
         return rgba

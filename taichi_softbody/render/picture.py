@@ -32,6 +32,7 @@ class Shape:
     opacity: float = 1.0
     finish: Finish = "skin"
     normals: np.ndarray | None = None  # (n, 3), of unit length; by default the mean of the faces' normals
+    shade: np.ndarray | None = None  # (n,), for a shadow: the share of `opacity` at each vertex
 
 
 @dataclass(frozen=True)

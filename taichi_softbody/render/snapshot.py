@@ -1,4 +1,8 @@
-"""Images of a model from its scene's camera, for videos and for environments' `rgb_array`."""
+"""Images of a model from its scene's camera, for videos and for environments' `rgb_array`.
+
+`Stage` turns a state into a `Picture`, `lighting.light` colours its vertices and orders its faces, and either GGUI or
+`raster.rasterise` fills them in.
+"""
 
 import math
 
@@ -16,6 +20,7 @@ class Snapshots:
         check_size(width, height)
         self.width, self.height = width, height
         self.camera = OrbitCamera(model)
+        self.camera.aspect = width / height
         self._stage = Stage(model)
 
     def draw(

@@ -1,7 +1,8 @@
 """From a model and its state to a Picture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props, prop_rows
 from taichi_softbody.render import props, smoothing
 from taichi_softbody.render._colour_map import Colouring, mapped
-from taichi_softbody.render.floor import chequered, ground_near
+from taichi_softbody.render._shadows import Receiver, floor_receivers, shadows
+from taichi_softbody.render.floor import _drawn_height, chequered, ground_near
 from taichi_softbody.render.picture import AIR, WATER, Picture, Rgb, Shape
 from taichi_softbody.render.planar import Drawing
 from taichi_softbody.render.sea import SKY, Sea
@@ -29,11 +31,13 @@ BUOY = np.array([0.95, 0.15, 0.12])
 HIDE_FLUSH = 0.06  # the share of an active muscle's colour that shows through a patterned skin
 BACK_PALLOR = 0.3  # the share of white on a shell's back, which tells it from the front
 ARROW_TIME = 1.0  # an arrow is as long as the distance covered in this many seconds
+_TO_SUN = np.array([-0.55, 1.0, 0.15])  # for shadows: to the right of the scene's camera, up, and towards it
 
 # In body lengths.
 ARROW_RADIUS = 0.008
 MARKER_RADIUS = 0.03
 ARROW_HEIGHT = 0.4  # above the centre of mass, to clear the body
+_PLANAR_DEPTH = 0.16  # the thickness of a planar body, for its shadow
 
 
 class Arrows(NamedTuple):
@@ -100,6 +104,10 @@ class Stage:
         bodies = build_props(scene)
         self._props = [(prop, Skin(prop.body), rows) for prop, rows in zip(bodies, prop_rows(bodies), strict=True)]
 
+        turn = np.radians(scene.camera.azimuth)
+        right, towards = np.array([np.cos(turn), 0, -np.sin(turn)]), np.array([np.sin(turn), 0, np.cos(turn)])
+        self._to_sun = _TO_SUN @ np.array([right, [0, 1, 0], towards])
+        self._floors = [isinstance(look, Floor) for look in scene.obstacles]
         self._obstacles = []
         for surface, look in zip(model.obstacles, scene.obstacles, strict=True):
             if isinstance(look, Floor):
@@ -135,8 +143,9 @@ class Stage:
         `markers` is (any, 3). `obstacles` is (obstacles, 3, 4): each one's rigid motion from where the scene puts it.
         """
         shapes = self._creature.shapes(positions, vertex_activation, colouring)
-        shapes += self._prop_shapes(prop_positions)
-        shapes += self._obstacles if obstacles is None else map(_moved, self._obstacles, obstacles)
+        prop_shapes = [self._prop_shape(number, prop_positions) for number in range(len(self._props))]
+        placed = self._obstacles if obstacles is None else list(map(_moved, self._obstacles, obstacles))
+        shapes += [*prop_shapes, *placed, *self._shadows([shapes[0], *prop_shapes], placed)]
 
         centre = self._weights @ positions
         if self._ground:
@@ -159,10 +168,28 @@ class Stage:
                 shapes.append(props.arrow(start, vector, ARROW_RADIUS * self._length, colour))
         return Picture(tuple(shapes), caption, self._backdrop, colouring.legend if colouring else None)
 
-    def _prop_shapes(self, positions: np.ndarray | None) -> Iterator[Shape]:
-        for prop, skin, rows in self._props:
-            own = prop.vertices if positions is None else positions[rows]
-            yield Shape(skin.points(own), skin.faces, _colours(skin, prop.scene.creature.colour))
+    def _shadows(self, bodies: Sequence[Shape], obstacles: Sequence[Shape]) -> Iterator[Shape]:
+        """An obstacle's has a mesh of its own, or a large one would blur the creature's."""
+        receivers, casters = [], [bodies]
+        if self._ground:
+            height = partial(_drawn_height, self._ground, self._length / 2)
+            receivers.append(Receiver(np.eye(3), np.zeros(3), height=height))
+        for shape, is_floor in zip(obstacles, self._floors, strict=True):
+            if is_floor:
+                receivers += floor_receivers(shape)
+            elif shape.opacity == 1:
+                casters.append([shape])
+        if self._planar:  # it has no thickness, so it is given some
+            body, depth = bodies[0], np.array([0, 0, _PLANAR_DEPTH * self._length])
+            casters[0] = [replace(body, vertices=body.vertices + share * depth) for share in np.linspace(-0.5, 0.5, 9)]
+        for receiver in receivers:
+            for group in casters:
+                yield from shadows(group, receiver, self._to_sun)
+
+    def _prop_shape(self, number: int, positions: np.ndarray | None) -> Shape:
+        prop, skin, rows = self._props[number]
+        own = prop.vertices if positions is None else positions[rows]
+        return Shape(skin.points(own), skin.faces, _colours(skin, prop.scene.creature.colour))
 
 
 def _moved(shape: Shape, motion: np.ndarray) -> Shape:
