@@ -9,6 +9,7 @@ from taichi_softbody import backend
 from taichi_softbody.errors import InputError
 from taichi_softbody.render import raster_kernels
 from taichi_softbody.render._colour_map import BAR
+from taichi_softbody.render._threads import LIMIT
 from taichi_softbody.render.camera import View
 from taichi_softbody.render.lighting import light
 from taichi_softbody.render.picture import Picture
@@ -44,9 +45,9 @@ def rasterise(picture: Picture, view: View, width: int, height: int) -> np.ndarr
     rows = np.empty((len(faces), 2), dtype=np.float32)
     samples = np.empty((down, across, 4), dtype=np.float32)
     pixels = np.empty((height, width, 3), dtype=np.uint8)
-    with backend._compiling_with():
-        raster_kernels.find_rows(points, faces, view.near, down, rows)
-        raster_kernels.draw(points, mesh.colours, faces, rows, view.near, backdrop, samples, pixels)
+    raster_kernels.find_rows(points, faces, view.near, down, rows)
+    with backend._compiling_with(advanced_optimization=False):  # which takes time, and finds nothing that LLVM misses
+        raster_kernels.draw(points, mesh.colours, faces, rows, view.near, backdrop, samples, pixels, LIMIT.get())
     return _with_text(pixels, picture) if picture.caption or picture.legend else pixels
 
 

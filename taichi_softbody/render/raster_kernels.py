@@ -7,6 +7,8 @@ and their sum is 1 / depth.
 
 from typing import TypeAlias
 
+import numpy as np
+
 from taichi_softbody.backend import ti
 
 SAMPLES = 2  # along each side of a pixel
@@ -23,55 +25,36 @@ Samples: TypeAlias = ti.types.ndarray(ti.math.vec4, 2)  # red, green, blue and 1
 Pixels: TypeAlias = ti.types.ndarray(ti.types.vector(3, ti.u8), 2)
 
 
-@ti.kernel
-def find_rows(points: Points, faces: Faces, near: float, height: int, rows: Rows):  # type: ignore[no-untyped-def]
+def find_rows(points: np.ndarray, faces: np.ndarray, near: float, height: int, rows: np.ndarray) -> None:
     """The range of y that each face may cover: all if it crosses the near plane, none if it is wholly nearer."""
-    ti.loop_config(serialize=True)
-    for face in range(faces.shape[0]):
-        top, bottom, ahead = float(height), 0.0, 0
-        for corner in ti.static(range(3)):
-            point = points[faces[face][corner]]
-            if point.z > near:
-                y = ti.f32(point.y / point.z)
-                top, bottom, ahead = ti.min(top, y), ti.max(bottom, y), ahead + 1
-        if 0 < ahead < 3:
-            top, bottom = 0.0, height
-        rows[face] = ti.math.clamp(ti.math.vec2(top, bottom), 0, height)
+    with np.errstate(all="ignore"):
+        y = np.where(points[:, 2] > near, (points[:, 1] / points[:, 2]).clip(0, height), np.nan).astype(np.float32)
+    a, b, c = y.take(faces.T)
+    top, bottom = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    crossing = np.isnan(top)
+    rows[:, 0], rows[:, 1] = np.where(crossing, 0, top), np.where(crossing, height, bottom)
+    rows[np.isnan(a) & np.isnan(b) & np.isnan(c)] = height, 0
 
 
-@ti.func
-def _fill(
-    points: Points, colours: Colours, corners: ti.math.ivec3, near: float, top: int, bottom: int, samples: Samples
+def draw(
+    points: np.ndarray,
+    colours: np.ndarray,
+    faces: np.ndarray,
+    rows: np.ndarray,
+    near: float,
+    backdrop: np.ndarray,
+    samples: np.ndarray,
+    pixels: np.ndarray,
+    threads: int | None = None,
 ) -> None:
-    a, b, c = points[corners[0]], points[corners[1]], points[corners[2]]
-    volume = a.dot(b.cross(c))
-    if ti.abs(volume) > 1e-30:
-        planes = ti.Matrix.rows([b.cross(c), c.cross(a), a.cross(b)]) / volume
-        paints = ti.Matrix.cols([colours[corners[0]], colours[corners[1]], colours[corners[2]]])
-        slopes = planes[:, 0]
-        for y in range(top, bottom):
-            starts = planes @ ti.Vector([_CENTRE_X, ti.f64(y) + _CENTRE_Y, 1.0], ti.f64)
-            left, right = ti.f64(0.0), ti.f64(samples.shape[1])
-            for k in ti.static(range(3)):
-                if slopes[k] > 0:
-                    left = ti.max(left, -starts[k] / slopes[k])
-                elif slopes[k] < 0:
-                    right = ti.min(right, -starts[k] / slopes[k])
-                elif starts[k] < 0:
-                    right = 0
-            if left < right:
-                for x in range(ti.ceil(left, int), ti.ceil(right, int)):
-                    weights = ti.cast(starts + x * slopes, ti.f32)
-                    nearness, behind = weights.sum(), samples[y, x]
-                    if nearness > behind.w and nearness * near < 1:
-                        paint = paints @ weights / nearness
-                        blend = behind + paint.w * (paint - behind)
-                        blend.w = ti.select(paint.w > 0.999, nearness, behind.w)
-                        samples[y, x] = blend
+    """Each band takes the faces in order, so blending is repeatable and needs no atomics."""
+    bands = -(-len(pixels) // BAND)
+    _draw(points, colours, faces, rows, near, backdrop, samples, pixels, bands, min(threads or bands, bands))
 
 
+# Every process parses the kernel again, with each method of a vector that it calls, such as `cross`. So it calls none.
 @ti.kernel
-def draw(  # type: ignore[no-untyped-def]
+def _draw(  # type: ignore[no-untyped-def]
     points: Points,
     colours: Colours,
     faces: Faces,
@@ -80,21 +63,58 @@ def draw(  # type: ignore[no-untyped-def]
     backdrop: Colours,
     samples: Samples,
     pixels: Pixels,
+    bands: int,
+    jobs: int,
 ):
-    """Each band takes the faces in order, so blending is repeatable and needs no atomics."""
     ti.loop_config(block_dim=1)
-    for band in range((pixels.shape[0] + BAND - 1) // BAND):
-        top, bottom = band * BAND, ti.min((band + 1) * BAND, pixels.shape[0])
-        for y in range(SAMPLES * top, SAMPLES * bottom):
-            for x in range(samples.shape[1]):
-                samples[y, x] = backdrop[y]
-        for face in range(faces.shape[0]):
-            first, last = ti.max(int(rows[face][0]), SAMPLES * top), ti.min(int(rows[face][1]) + 1, SAMPLES * bottom)
-            if first < last:
-                _fill(points, colours, faces[face], near, first, last, samples)
+    for job in range(jobs):
+        for band in range(job * bands // jobs, (job + 1) * bands // jobs):
+            top, bottom = band * BAND, ti.min((band + 1) * BAND, pixels.shape[0])
+            for y in range(SAMPLES * top, SAMPLES * bottom):
+                for x in range(samples.shape[1]):
+                    samples[y, x] = backdrop[y]
+            for face in range(faces.shape[0]):
+                first = ti.max(int(rows[face][0]), SAMPLES * top)
+                last = ti.min(int(rows[face][1]) + 1, SAMPLES * bottom)
+                if first < last:
+                    _fill(points, colours, faces[face], near, first, last, samples)
+            for y in range(top, bottom):
+                for x in range(pixels.shape[1]):
+                    total = ti.Vector([0.0, 0.0, 0.0, 0.0])
+                    for k in range(SAMPLES**2):
+                        total = total + samples[SAMPLES * y + k // SAMPLES, SAMPLES * x + k % SAMPLES]
+                    pixels[y, x] = ti.cast(ti.min(total.xyz * (255 / SAMPLES**2) + 0.5, 255), ti.u8)
+
+
+@ti.func
+def _fill(
+    points: Points, colours: Colours, corners: ti.math.ivec3, near: float, top: int, bottom: int, samples: Samples
+) -> None:
+    a, b, c = points[corners[0]], points[corners[1]], points[corners[2]]
+    xs, ys, zs = ti.Vector([a.x, b.x, c.x]), ti.Vector([a.y, b.y, c.y]), ti.Vector([a.z, b.z, c.z])
+    # The x, y and z of (b x c, c x a, a x b).
+    slopes, rises, bases = (
+        ys.yzx * zs.zxy - ys.zxy * zs.yzx,
+        zs.yzx * xs.zxy - zs.zxy * xs.yzx,
+        xs.yzx * ys.zxy - xs.zxy * ys.yzx,
+    )
+    volume = a.x * slopes.x + a.y * rises.x + a.z * bases.x
+    if ti.abs(volume) > 1e-30:
+        slopes, rises, bases = slopes / volume, rises / volume, bases / volume
+        at_a, at_b, at_c = colours[corners[0]], colours[corners[1]], colours[corners[2]]
+        width = ti.f64(samples.shape[1])
         for y in range(top, bottom):
-            for x in range(pixels.shape[1]):
-                total = ti.math.vec4(0)
-                for i, j in ti.static(ti.ndrange(SAMPLES, SAMPLES)):
-                    total = total + samples[SAMPLES * y + i, SAMPLES * x + j]
-                pixels[y, x] = ti.cast(ti.min(total.xyz * (255 / SAMPLES**2) + 0.5, 255), ti.u8)
+            starts = _CENTRE_X * slopes + (ti.f64(y) + _CENTRE_Y) * rises + bases
+            zeros = -starts / ti.select(slopes == 0, 1.0, slopes)
+            lefts = ti.select(slopes > 0, zeros, ti.select((slopes == 0) & (starts < 0), width, 0.0))
+            rights = ti.select(slopes < 0, zeros, width)
+            left, right = ti.max(lefts.x, lefts.y, lefts.z, 0.0), ti.min(rights.x, rights.y, rights.z, width)
+            if left < right:
+                for x in range(ti.ceil(left, int), ti.ceil(right, int)):
+                    weights = ti.cast(starts + x * slopes, ti.f32)
+                    nearness, behind = weights.x + weights.y + weights.z, samples[y, x]
+                    if nearness > behind.w and nearness * near < 1:
+                        paint = (weights.x * at_a + weights.y * at_b + weights.z * at_c) / nearness
+                        blend = behind + paint.w * (paint - behind)
+                        blend.w = ti.select(paint.w > 0.999, nearness, behind.w)
+                        samples[y, x] = blend

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from taichi_softbody.errors import RunError
+from taichi_softbody.render._threads import LIMIT
 
 
 @cache
@@ -29,7 +30,7 @@ def rasterise_apart(*arguments: Any) -> np.ndarray:
     worker = _worker()
     assert worker.stdin and worker.stdout
     try:
-        pickle.dump(arguments, worker.stdin)
+        pickle.dump((LIMIT.get(), arguments), worker.stdin)
         worker.stdin.flush()
         return pickle.load(worker.stdout)
     except BaseException as error:  # after half an exchange, the two are out of step
@@ -48,7 +49,9 @@ def _serve() -> None:
 
     requests = os.fdopen(sys.stdin.fileno(), "rb")
     while requests.peek(1):
-        pickle.dump(rasterise(*pickle.load(requests)), replies)
+        threads, arguments = pickle.load(requests)
+        LIMIT.set(threads)
+        pickle.dump(rasterise(*arguments), replies)
         replies.flush()
 
 
