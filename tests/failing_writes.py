@@ -44,7 +44,7 @@ def play(name, folder, edition):
     player.positions += edition
     playback = Playback(player)
     noise = SimpleNamespace(draw=lambda *_, **__: rng.integers(256, size=(48, 64, 3), dtype=np.uint8))
-    saver = recording.exporting if name.endswith(("npz", "pvd")) else partial(recording.recording, size=(64, 48))
+    saver = recording.exporting if name.endswith(("npz", "pvd", "glb")) else partial(recording.recording, size=(64, 48))
     with mock.patch.object(recording, "Snapshots", return_value=noise), saver(playback, folder / name):
         for _ in range(3 - edition):
             playback.step()
@@ -77,7 +77,7 @@ def kernel_entry(folder, edition):
 
 
 # By the file that each replaces.
-WRITERS = {name: partial(play, name) for name in ("run.npz", "run.pvd", "run.png", "run.mp4", "run.gif")} | {
+WRITERS = {f"run.{kind}": partial(play, f"run.{kind}") for kind in ("npz", "pvd", "glb", "png", "mp4", "gif")} | {
     "policy.safetensors": partial(controller, ("simplex", "genetic")),
     "checkpoint.safetensors": checkpoint,
     "design.yaml": design,

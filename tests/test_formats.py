@@ -93,6 +93,7 @@ def test_no_writer_is_new():
     assert {name: count for name, count in counts.items() if count} == {
         **dict.fromkeys(("_tensor_file", "_policy", "_checkpoint", "files", "cache", "machine_code", "recording"), 1),
         **dict.fromkeys(("trajectory", "video", "scene_file"), 2),
+        "_glb_export": 1,
         "_log": 4,
     }
 

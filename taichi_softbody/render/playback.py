@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Callable
-from typing import Protocol
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
 from taichi_softbody.model import Model
 from taichi_softbody.render._colour_map import FIELDS, Colouring, round_top
+from taichi_softbody.render._interrupts import patient_interrupt
 from taichi_softbody.render.stage import Arrows
 
 
@@ -49,6 +52,7 @@ class Playback:
         self.player = player
         self.watchers: list[Callable[[], None]] = []  # each is called after every step
         self.steps = 0  # resets do not rewind this
+        self._written: list[Path] = []  # the recordings and exports that are complete
         self._seconds = seconds
         self._stepping_time = 0.0
         self.field: str | None = None  # of FIELDS: what the body is coloured by, if not its muscles' activation
@@ -60,9 +64,10 @@ class Playback:
         spent = time.perf_counter() - start
         # The first step compiles kernels, so the second's time stands in for it.
         self._stepping_time = 2 * spent if self.steps == 1 else self._stepping_time + spent
-        self.steps += 1
-        for watcher in self.watchers:
-            watcher()
+        with patient_interrupt() if self.watchers else nullcontext():  # so that each gets the whole of the frame
+            self.steps += 1
+            for watcher in self.watchers:
+                watcher()
 
     @property
     def elapsed(self) -> float:
@@ -106,6 +111,19 @@ class Playback:
     @property
     def caption(self) -> str:
         return f"{self.player.time:.1f} s   {self.player.status}".rstrip()
+
+    @property
+    def _shown(self) -> dict[str, Any]:
+        """The state to draw, as arguments of `Stage.picture` and `Snapshots.draw`."""
+        return {
+            "positions": self.player.positions,
+            "vertex_activation": self.player.vertex_activation,
+            "arrows": self.arrows,
+            "prop_positions": self.prop_positions,
+            "markers": self.markers,
+            "obstacles": self.obstacles,
+            "colouring": self.colouring,
+        }
 
     @property
     def summary(self) -> str:

@@ -1,6 +1,5 @@
 """Writing a run's states for other programs: NumPy's npz, or a VTU series for ParaView."""
 
-import base64
 import os
 import re
 import shutil
@@ -8,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent, parse
 
 import numpy as np
 
@@ -16,11 +15,10 @@ from taichi_softbody.files import replacing, sync
 from taichi_softbody.geometry.planar import in_space
 from taichi_softbody.model import Model
 from taichi_softbody.model.assembly import build_props
+from taichi_softbody.render._progress import counted
 
 FORMAT = 1
 
-_VTK_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
-_VTK_TRIANGLE, _VTK_TET = 5, 10
 _SERIES_FILE = re.compile(r"((creature|props|obstacles)_\d{6,}|obstacles)\.vtu")
 _NONE: Mapping[str, np.ndarray] = MappingProxyType({})
 _INTERIM = "interim_"  # starts the name of the folder that holds a series while its files take their places
@@ -118,7 +116,8 @@ def write_pvd(
         staging, entries = scratch.parent, []
         if model.obstacles and "obstacle_positions" not in series:
             _write_vtu(staging / "obstacles.vtu", model.obstacle_vertices, [model.obstacle_faces], {})
-        for frame, (time, points, activation) in enumerate(zip(times, positions, activations, strict=True)):
+        states = list(zip(times, positions, activations, strict=True))
+        for frame, (time, points, activation) in enumerate(counted(states, f"Writing {path.name}")):
             parts = {"creature": f"creature_{frame:06d}.vtu"}
             point_data = {"activation": activation, "mass": model.masses}
             now = {name: values[frame] for name, values in series.items()}
@@ -193,29 +192,23 @@ def _write_vtu(
     cell_data: Mapping[str, np.ndarray] = _NONE,
     field_data: Mapping[str, np.ndarray] = _NONE,
 ) -> None:
-    corners = np.concatenate([np.full(*cells.shape) for cells in blocks])
-    root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64")
-    grid = SubElement(root, "UnstructuredGrid")
-    fields = SubElement(grid, "FieldData")
+    import meshio
+
+    cells = [("triangle" if own.shape[1] == 3 else "tetra", own.astype(np.int32)) for own in blocks if len(own)]
+    ends = np.cumsum([len(own) for _, own in cells])[:-1]
+    in_blocks = {name: np.split(values, ends) for name, values in cell_data.items()}
+    meshio.vtu.write(
+        path, meshio.Mesh(points, cells, dict(point_data), in_blocks), compression=None, header_type="UInt64"
+    )
+
+    # meshio leaves out field data, which holds the format's version.
+    root, fields = parse(path).getroot(), Element("FieldData")
     for name, values in {"format": np.array([FORMAT], dtype=np.int32), **field_data}.items():
-        _add_array(fields, name, values, NumberOfTuples="1")
-    piece = SubElement(grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(corners)))
-    _add_array(SubElement(piece, "Points"), "Points", points, NumberOfComponents="3")
-    topology = SubElement(piece, "Cells")
-    _add_array(topology, "connectivity", np.concatenate([cells.ravel() for cells in blocks], dtype=np.int32))
-    _add_array(topology, "offsets", corners.cumsum(dtype=np.int32))
-    _add_array(topology, "types", np.where(corners == 3, _VTK_TRIANGLE, _VTK_TET).astype(np.uint8))
-    for tag, arrays in ("PointData", point_data), ("CellData", cell_data):
-        data = SubElement(piece, tag)
-        for name, values in arrays.items():
-            _add_array(data, name, values, **({"NumberOfComponents": str(values.shape[1])} if values.ndim > 1 else {}))
+        array = SubElement(fields, "DataArray", type=values.dtype.name.title(), Name=name, NumberOfTuples="1")
+        array.set("format", "ascii")
+        array.text = repr(values.item())
+    root[0].insert(0, fields)
     _write_xml(path, root)
-
-
-def _add_array(parent: Element, name: str, values: np.ndarray, **attributes: str) -> None:
-    data = values.astype(values.dtype.newbyteorder("<")).tobytes()
-    array = SubElement(parent, "DataArray", attributes, type=_VTK_TYPES[values.dtype.name], Name=name, format="binary")
-    array.text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
 
 
 def _write_xml(path: Path, root: Element) -> None:

@@ -1,22 +1,34 @@
-"""Writing frames as a GIF or an MP4, through ffmpeg."""
+"""Writing frames as a GIF or an MP4, through the ffmpeg that imageio ships.
+
+imageio's own video writer is not used: it ignores ffmpeg's exit status, so a full disk would pass for success.
+"""
 
 import errno
 import os
 import signal
 import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import imageio_ffmpeg
 import numpy as np
 
+from taichi_softbody._progress import working
 from taichi_softbody.errors import RunError
 from taichi_softbody.files import NO_ROOM, replacing
+from taichi_softbody.render._threads import LIMIT
 
 AddFrame = Callable[[np.ndarray], None]
+
+# Ctrl-C goes to a whole group of processes, and ffmpeg must live to finish the file.
+_OWN_GROUP: dict[str, Any] = {"process_group": 0}
+if sys.platform == "win32":
+    _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 
 
 @contextmanager
@@ -26,10 +38,14 @@ def _ffmpeg(*arguments: str) -> Iterator[Callable[[bytes], object]]:
         program = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError as error:
         raise RunError("a video needs ffmpeg, which was not found: install it, or record a .png") from error
-    command = [program, "-y", "-v", "error", *arguments]
+    *options, output = arguments
+    if threads := LIMIT.get():
+        options = [*f"-filter_threads {threads} -filter_complex_threads {threads}".split(), *options]
+        options = ["-threads", str(threads), *options, "-threads", str(threads)]  # to decode, and to encode
+    command = [program, "-y", "-v", "error", *options, output]
     # Its messages are kept in memory, as the disk may be full.
     with (
-        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, **_OWN_GROUP) as process,
         ThreadPoolExecutor(1) as reader,
     ):
         assert process.stdin and process.stderr
@@ -37,12 +53,15 @@ def _ffmpeg(*arguments: str) -> Iterator[Callable[[bytes], object]]:
         try:
             with suppress(BrokenPipeError):  # ffmpeg has stopped, and its log says why
                 yield process.stdin.write
-        except BaseException:
-            process.kill()
-            raise
-        finally:
             with suppress(OSError):
                 process.stdin.close()
+            with working("Encoding the video"):
+                process.wait()
+        except BaseException:
+            process.kill()
+            with suppress(OSError):
+                process.stdin.close()
+            raise
     _check_ending(process.returncode, log.result().decode(errors="replace"))
 
 

@@ -17,22 +17,11 @@ FRAME_TIME = 1 / 60  # in s, at the least
 
 def play_in_window(playback: Playback, title: str, size: tuple[int, int] | None = None) -> None:
     """Return when the user quits or the playback is out of time. Check `screens.has_display` first."""
-    player = playback.player
-    stage, controls = Stage(player.model), Controls(playback)
+    stage, controls = Stage(playback.player.model), Controls(playback)
     with closing(_open(title, size)) as screen:
         last = time.perf_counter()
         while screen.is_open and not (controls.quit or playback.out_of_time):
-            picture = stage.picture(
-                player.positions,
-                player.vertex_activation,
-                arrows=playback.arrows,
-                caption=controls.caption,
-                prop_positions=playback.prop_positions,
-                markers=playback.markers,
-                obstacles=playback.obstacles,
-                colouring=playback.colouring,
-            )
-            screen.show(picture, controls.camera.view)
+            screen.show(stage.picture(**playback._shown, caption=controls.caption), controls.camera.view)
             time.sleep(max(0.0, last + FRAME_TIME - time.perf_counter()))
             now = time.perf_counter()
             controls.update(screen.read(), now - last)
