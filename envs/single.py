@@ -24,8 +24,8 @@ class SoftBodyEnv(gymnasium.Env):
     Args:
         scene: A `Scene`, a scene file or the name of a shipped scene.
         task: A `Task`, its class, or `"file.py:Class"`. It sees a batch of one. By default, the scene's.
-        render_mode: `"rgb_array"` or None.
-        **options: Those of `SoftBodyVectorEnv`.
+        render_mode: `"rgb_array"`, `"human"` or None.
+        **options: Those of `SoftBodyVectorEnv`, such as the `width` and `height` of an image.
 
     Attributes:
         sim: The `Simulation`.
@@ -115,13 +115,17 @@ class SoftBodyEnv(gymnasium.Env):
         return observations[0], reward.item(), terminated.item(), truncated.item(), own
 
     def render(self) -> Any:
-        """Draw the environment. It needs no display.
+        """Draw the environment. Only the `human` mode needs a display.
 
         Returns:
-            An image of shape (height, width, 3), or None without a `render_mode`.
+            In the `rgb_array` mode, an image of shape (height, width, 3). Otherwise None.
         """
         images = self.batch.render()
         return None if images is None else images[0]
+
+    def close(self) -> None:
+        """Close the window of the `human` mode."""
+        self.batch.close()
 
     def _fit_limit(self, steps: int | None) -> None:
         own = self.batch.episodes.limit

@@ -1,6 +1,7 @@
 """A task on a scene, as a natively batched Gymnasium environment."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -22,7 +23,7 @@ from taichi_softbody.registration import _RegisteredLimit
 from taichi_softbody.scene import Scene, load_scene
 from taichi_softbody.simulation import Simulation
 
-RENDER_MODES = ["rgb_array"]
+RENDER_MODES = ["rgb_array", "human"]
 
 
 class SoftBodyVectorEnv(VectorEnv):
@@ -34,7 +35,10 @@ class SoftBodyVectorEnv(VectorEnv):
         task: A `Task`, its class, or `"file.py:Class"`. By default, the one that the scene names.
         autoreset_mode: `NEXT_STEP`, `SAME_STEP` or `DISABLED`, as Gymnasium defines them.
         training: Lets the task vary its starts and add disturbances.
-        render_mode: `"rgb_array"` or None.
+        render_mode: `"rgb_array"`, `"human"` or None. With `"human"`, a window shows the first environment after
+            each reset and step, in real time.
+        width: Of the image or the window, in pixels. An image is 480 x 360 by default.
+        height: Likewise. If only one of the two is given, the shape is 4:3.
         max_episode_steps: Replaces the task's time limit. With -1, no episode is truncated.
         arch: As for `Simulation`.
         solver: Likewise.
@@ -61,6 +65,8 @@ class SoftBodyVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         training: bool = False,
         render_mode: str | None = None,
+        width: int | None = None,
+        height: int | None = None,
         max_episode_steps: int | None = None,
         arch: str = "cpu",
         solver: str | None = None,
@@ -68,7 +74,8 @@ class SoftBodyVectorEnv(VectorEnv):
         threads: int | None = None,
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
-            raise InputError(f"there is no render mode {render_mode!r}: use 'rgb_array' or None")
+            raise InputError(f"there is no render mode {render_mode!r}: use 'rgb_array', 'human' or None")
+        self._size = _image_size(width, height)
         scene = scene if isinstance(scene, Scene) else load_scene(scene)
         task = None if task is None else load_task(task)
         sim = Simulation(scene, num_envs, arch=arch, solver=solver, iterations=iterations, threads=threads)
@@ -90,6 +97,7 @@ class SoftBodyVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started, self._ended = np.zeros((2, self.num_envs), bool)
         self._snapshots: Any = None
+        self._window: Any = None
 
     @property
     def sim(self) -> Simulation:
@@ -145,6 +153,7 @@ class SoftBodyVectorEnv(VectorEnv):
                     self.episodes.rngs[env] = np.random.default_rng(own)
         self.episodes.reset(mask)
         self._started, self._ended = self._started | mask, self._ended & ~mask
+        self._show(math.inf if mask[0] else 0.0)
         return self._observe(), {}
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -173,6 +182,7 @@ class SoftBodyVectorEnv(VectorEnv):
             stepped = ~self._ended
             self.episodes.reset(self._ended)
             reward, terminated, truncated = reward * stepped, terminated & stepped, truncated & stepped
+        self._show(self.sim.dt if stepped[0] else math.inf)
         self._ended = ended = terminated | truncated
         observations = self._observe()
         if not (self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any()):
@@ -184,36 +194,51 @@ class SoftBodyVectorEnv(VectorEnv):
         info |= {"final_obs": final, "_final_obs": ended.copy()}
         info |= {"final_info": _masked(values, ended), "_final_info": ended.copy()}
         self.episodes.reset(ended)
+        if ended[0]:
+            self._show(math.inf)
         return self._observe(), reward, terminated, truncated, info
 
     def render(self) -> tuple[np.ndarray, ...] | None:
-        """Draw every environment. It needs no display.
+        """Draw every environment, which needs no display. In the `human` mode, draw the first in the window.
 
         Returns:
-            An image of shape (height, width, 3) for each, or None without a `render_mode`.
+            In the `rgb_array` mode, an image of shape (height, width, 3) for each. Otherwise None.
         """
-        if self.render_mode is None:
+        if self.render_mode != "rgb_array":
+            self._show(0.0)
             return None
         from taichi_softbody.render.snapshot import Snapshots
 
-        episodes, model = self.episodes, self.sim.model
-        self._snapshots = self._snapshots or Snapshots(model)
-        shown = *episodes.velocity_arrows, episodes.markers, self.sim._obstacle_transforms
-        extras = zip(*([None] * self.num_envs if rows is None else rows for rows in shown), strict=True)
-        views = zip(
-            in_space(self.sim.positions), episodes.nerves.activation, self.sim.prop_positions, extras, strict=True
-        )
-        return tuple(
-            self._snapshots.draw(
-                x,
-                model.vertex_activation(levels),
-                arrows=(target, actual),
-                prop_positions=props,
-                markers=markers,
-                obstacles=poses,
-            )
-            for x, levels, props, (target, actual, markers, poses) in views
-        )
+        size = dict(zip(("width", "height"), self._size or (), strict=False))
+        self._snapshots = self._snapshots or Snapshots(self.sim.model, **size)
+        return tuple(self._snapshots.draw(**state) for state in self._states_to_draw())
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if self._window:
+            self._window.close()
+
+    def _show(self, elapsed: float) -> None:
+        """`elapsed` is the time simulated since the last call, or infinity after a reset."""
+        if self.render_mode == "human":
+            from taichi_softbody.render._live_window import LiveWindow
+
+            self._window = self._window or LiveWindow(self.sim.model, self._size)
+            self._window.show(next(self._states_to_draw()), elapsed)
+
+    def _states_to_draw(self) -> Iterator[dict[str, Any]]:
+        episodes, sim = self.episodes, self.sim
+        positions, levels, props = in_space(sim.positions), episodes.nerves.activation, sim.prop_positions
+        optional = *episodes.velocity_arrows, episodes.markers, sim._obstacle_transforms
+        for env in range(self.num_envs):
+            target, actual, markers, poses = (None if rows is None else rows[env] for rows in optional)
+            yield {
+                "positions": positions[env],
+                "vertex_activation": sim.model.vertex_activation(levels[env]),
+                "arrows": (target, actual),
+                "prop_positions": props[env],
+                "markers": markers,
+                "obstacles": poses,
+            }
 
     def _set_limit(self, steps: Any) -> None:
         if steps is None or isinstance(steps, _RegisteredLimit):
@@ -226,6 +251,20 @@ class SoftBodyVectorEnv(VectorEnv):
 
     def _observe(self) -> np.ndarray:
         return self.episodes.observe().clip(-self._bound, self._bound)
+
+
+def _image_size(width: Any, height: Any) -> tuple[int, int] | None:
+    if width is None and height is None:
+        return None
+    from taichi_softbody.render.raster import check_size
+
+    for name, side in ("width", width), ("height", height):
+        if side is not None and (isinstance(side, bool) or not isinstance(side, Integral)):
+            raise InputError(f"{name} should be a whole number of pixels, not {side!r}")
+    width = round(height * 4 / 3) if width is None else int(width)
+    height = round(width * 3 / 4) if height is None else int(height)
+    check_size(width, height)
+    return width, height
 
 
 def _check_options(options: Mapping[str, Any] | None, known: Sequence[str]) -> None:

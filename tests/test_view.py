@@ -94,14 +94,14 @@ def test_a_vtu_series_replaces_a_longer_one(tmp_path):
     assert len(os.listdir(folder)) == 4 + 2 and (folder / "notes.txt").exists()
 
 
-@pytest.mark.parametrize("suffix", ["gif", "mp4", "png", "npz", "pvd"])
+@pytest.mark.parametrize("suffix", ["gif", "mp4", "png", "npz", "pvd", "glb"])
 def test_a_failed_run_leaves_the_earlier_file(tmp_path, suffix):
     path = tmp_path / f"run.{suffix}"
     path.write_text("earlier")
     playback = Playback(DriftingPlayer(cube_model()))
     with (
         pytest.raises(RunError, match="blew up"),
-        (exporting if suffix in ("npz", "pvd") else recording)(playback, path),
+        (exporting if suffix in ("npz", "pvd", "glb") else recording)(playback, path),
     ):
         playback.step()
         raise RunError("blew up")
@@ -149,7 +149,6 @@ def test_list_names_every_shipped_scene(capsys):
         ("octopus_swim --arch abacus", "abacus"),
         ("absent.yaml", "absent.yaml"),
         ("absent.STL", "absent.STL: cannot be read"),
-        ("model.glb", "export it as one of .obj"),
         ("absent.stl --poissons-ratio 0.5", "poissons_ratio: should be at least 0 and below 0.5"),
         ("octopus_swim --scale 2", "--scale is for a mesh file"),
     ],
@@ -159,7 +158,15 @@ def test_bad_input_gets_status_2_and_writes_nothing(folder, capsys, arguments, m
     assert message in capsys.readouterr().err and not os.listdir(folder)
 
 
-@pytest.mark.parametrize("arguments", ["", "x --seconds 0", "x --target 0 nan 0", "x --policy p --no-policy"])
+def test_a_cad_file_is_met_with_what_to_export(folder, capsys):
+    (folder / "model.step").write_text("ISO-10303-21;\nHEADER;\n")
+    assert main(["model.step"]) == 2
+    assert "export it as" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "arguments", ["", "x --port 80", "x --seconds 0", "x --target 0 nan 0", "x --policy p --no-policy"]
+)
 def test_bad_flags_get_status_2(arguments):
     with pytest.raises(SystemExit, match="2"):
         main(arguments.split())
