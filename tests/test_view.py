@@ -161,7 +161,7 @@ def test_bad_input_gets_status_2_and_writes_nothing(folder, capsys, arguments, m
 def test_a_cad_file_is_met_with_what_to_export(folder, capsys):
     (folder / "model.step").write_text("ISO-10303-21;\nHEADER;\n")
     assert main(["model.step"]) == 2
-    assert "export it as" in capsys.readouterr().err
+    assert "3MF or STL" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

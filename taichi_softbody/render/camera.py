@@ -70,20 +70,28 @@ class OrbitCamera:
     def follow(self, positions: np.ndarray, elapsed: float = math.inf) -> None:
         """Ease towards the creature over `elapsed` seconds. By default, jump to it.
 
-        Where the scene's distance would crop the creature, the camera backs away. A zoom is a factor on top of that.
+        Rather than crop the creature, the camera lags less, and then backs away. A zoom is a factor on top of that.
         """
         if not (self._settings.follow and np.isfinite(positions).all()):
             return
         goal = self._weights @ positions + self._offset
         lag = self.focus - goal
         haste = max(1.0, float(lag @ lag) / (EASY_LAG * self._body_length) ** 2)
-        self.focus = goal + lag * math.exp(-haste * elapsed / FOLLOW_TIME)
+        lag *= math.exp(-haste * elapsed / FOLLOW_TIME)
 
-        view = self.view
-        right, up, ahead = view.axes @ (positions - self.focus).T
-        needed = (np.maximum(np.abs(right) / self.aspect, np.abs(up)) / (_FILL * view.slope) - ahead).max()
-        least = max(1.0, float(needed) / (self._settings.distance * self._body_length))
+        centred, lagging = (self._needed(positions - focus) for focus in (goal, goal + lag))
+        least = max(1.0, centred)
         self._backed = least + max(0.0, self._backed - least) * math.exp(-elapsed / _RETURN_TIME)
+        if lagging > self._backed:  # the need is convex in the lag, so this share of it fits
+            lag *= (self._backed - centred) / (lagging - centred)
+        self.focus = goal + lag
+
+    def _needed(self, offsets: np.ndarray) -> float:
+        """The least factor on the scene's distance that shows these points, given from the focus."""
+        view = self.view
+        right, up, ahead = view.axes @ offsets.T
+        distances = np.maximum(np.abs(right) / self.aspect, np.abs(up)) / (_FILL * view.slope) - ahead
+        return float(distances.max()) / (self._settings.distance * self._body_length)
 
     def orbit(self, azimuth: float, elevation: float) -> None:
         """Turn by these angles, in degrees."""
