@@ -2,9 +2,12 @@
 
 import meshio
 import numpy as np
+import pytest
 
+from taichi_softbody.errors import InputError
 from taichi_softbody.geometry.primitives import make_box
 from taichi_softbody.geometry.topology import boundary_faces
+from taichi_softbody.meshes import read_mesh
 
 _BOX = make_box((0.5, 0.25, 0.125), (2, 1, 1))  # exact in float32
 VERTICES, TETS, FACES = _BOX.vertices, _BOX.tets, boundary_faces(_BOX.tets)
@@ -45,6 +48,18 @@ TEXT_FILES = [name for name in FILES if name.startswith("text")]
 
 def rows(key, table):
     return "".join(f"{key} {' '.join(map(str, row))}\n" for row in table)
+
+
+def saved(folder, name, content):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / name
+
+
+def refusal(path):
+    with pytest.raises(InputError) as caught:
+        read_mesh(path)
+    assert str(caught.value).startswith(str(path)) and "\n" not in str(caught.value)
+    return str(caught.value)
 
 
 def obj_text(vertices, faces):

@@ -10,11 +10,10 @@ import zlib
 import meshio
 import numpy as np
 import pytest
-from mesh_files import FACES, FILES, SOLIDS, TETS, TEXT_FILES, VERTICES, VOLUME, obj_text, rows, write
+from mesh_files import FACES, FILES, SOLIDS, TETS, TEXT_FILES, VERTICES, VOLUME, obj_text, refusal, rows, saved, write
+from mesh_fuzzing import sound_or_refused
 from mutations import damaged, generators
 
-from taichi_softbody.errors import InputError
-from taichi_softbody.geometry.topology import area_vectors, tet_volumes
 from taichi_softbody.meshes import SUFFIXES, read_mesh
 from taichi_softbody.meshes.mesh import MAX_BYTES, MAX_COUNT
 from taichi_softbody.meshes.repair._holes import volume
@@ -26,18 +25,6 @@ def assert_is_the_box(mesh, solid):
     assert mesh.is_solid == solid and mesh.notes == ()
     ours, expected = (mesh.tets, TETS) if solid else (mesh.faces, FACES)
     assert len(mesh.vertices) == len(VERTICES) and np.array_equal(mesh.vertices[ours], VERTICES[expected])
-
-
-def saved(folder, name, content):
-    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return folder / name
-
-
-def refusal(path):
-    with pytest.raises(InputError) as caught:
-        read_mesh(path)
-    assert str(caught.value).startswith(str(path)) and "\n" not in str(caught.value)
-    return str(caught.value)
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -219,18 +206,6 @@ def test_messages_say_what_to_do(tmp_path):
     if hasattr(os, "mkfifo"):
         os.mkfifo(tmp_path / "pipe.stl")
         assert "not an ordinary file" in refusal(tmp_path / "pipe.stl")
-
-
-def sound_or_refused(path):
-    try:
-        mesh = read_mesh(path)
-    except InputError as error:
-        assert str(error).startswith(str(path)) and "\n" not in str(error)
-        return None
-    assert np.isfinite(mesh.vertices).all() and (tet_volumes(mesh.vertices, mesh.tets) > 0).all()
-    assert area_vectors(mesh.vertices, mesh.faces).any(axis=1).all()
-    assert np.array_equal(np.unique(mesh.tets if mesh.is_solid else mesh.faces), np.arange(len(mesh.vertices)))
-    return mesh
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -1,4 +1,8 @@
-"""A mesh file's named groups, from the cells that it lists to the vertices and elements of the mended mesh."""
+"""A mesh file's named groups, from the cells that it lists to the vertices and elements of the mended mesh.
+
+Where Abaqus has a node set and an element set of one name, the group's vertices are the node set's. In a scene, letter
+case and spaces count only where they tell two names apart.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

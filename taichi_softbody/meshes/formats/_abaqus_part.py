@@ -10,12 +10,13 @@ from taichi_softbody.meshes.formats._text import all_numbers, lines, shown, tabl
 from taichi_softbody.meshes.mesh import CellKind, MeshError, checked_count
 
 FLATTEN = "import it into Abaqus/CAE and write it again, which lists every node and element"
-_BLANK = re.compile(rb",(?=[ \t]*,)")
+_BLANK = re.compile(rb"(?<![^,])(?=[ \t]*,)")
 
 
 def fields(rows: bytes) -> list[bytes]:
-    """Data lines with spaces for commas, and 0 for each blank field."""
-    return list(lines(_BLANK.sub(b",0", rows).replace(b",", b" ")))
+    """Data lines with spaces for commas, and 0 for each blank field before the last that is given."""
+    stripped = (line.rstrip(b", \t") for line in lines(rows))
+    return [_BLANK.sub(b"0", line).replace(b",", b" ") for line in stripped if line]
 
 
 def padded(rows: list[bytes], columns: int) -> np.ndarray:

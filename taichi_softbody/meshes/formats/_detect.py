@@ -26,6 +26,7 @@ HEAD = 65_536  # bytes in which a signature is looked for
 _LINE = rb"(?ims).*?^[ \t]{0,80}"  # the start of any line
 _XML = rb"(?s)\s*(?=<).*?<"
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
+_USDZ = rb"PK\x03\x04.{26}[ -~]{0,200}?\.usd"  # a ZIP archive, by the name of its first file
 
 Reader = Callable[[bytes, Path], RawMesh]
 
@@ -65,7 +66,7 @@ _STL = Format("STL", (".stl",), rb"(?is)\s*solid\b.*?facet\s+normal", _of_bytes(
 _READ = (
     Format("GLB", (".glb",), rb"glTF[\x01\x02]\0\0\0", read_gltf, shares_vertices=False),
     Format("glTF", (".gltf",), rb'(?s)\s*\{.*?"(asset|accessors|bufferViews)"\s*:', read_gltf, shares_vertices=False),
-    Format("3MF", (".3mf",), rb"PK\x03\x04", _of_bytes(read_3mf)),
+    Format("3MF", (".3mf",), rb"(?s)(?!%b)PK\x03\x04" % _USDZ, _of_bytes(read_3mf)),
     _STL,
     Format("PLY", (".ply",), rb"(?i)\s*ply\s+(format|comment)\s", _of_bytes(read_ply)),
     Format("OFF", (".off",), rb"\s*(#[^\n]*\n\s*)*(ST)?C?N?OFF[\s0-9]", _of_bytes(read_off)),
@@ -100,7 +101,7 @@ _CONVERT = "open it in Blender, and export it as glTF (.glb)"
 _REFUSED = (
     _refused("STEP", ".step .stp", rb"\s*ISO-10303-21", _TESSELLATE),
     _refused("IGES", ".iges .igs", None, _TESSELLATE),
-    _refused("USD", ".usd .usda .usdc .usdz", rb"(?s)#usda |PXR-USDC|PK\x03\x04.{26}[ -~]{0,200}?\.usd", _CONVERT),
+    _refused("USD", ".usd .usda .usdc .usdz", rb"(?s)#usda |PXR-USDC|" + _USDZ, _CONVERT),
     _refused("FBX", ".fbx", rb"Kaydara FBX Binary|; FBX \d", _CONVERT),
     _refused("COLLADA", ".dae", _XML + rb"COLLADA\b", _CONVERT),
     _refused("Blender's own format", ".blend", rb"BLENDER[-_0-9]", _CONVERT),

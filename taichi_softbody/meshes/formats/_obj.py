@@ -1,4 +1,4 @@
-"""Wavefront OBJ, and SoftCon's form of it, whose `t` lines are tets."""
+"""Wavefront OBJ, and SoftCon's form of it, whose `t` lines are tets. Negative indices count back from their line."""
 
 import re
 from collections.abc import Iterator
