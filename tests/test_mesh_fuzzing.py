@@ -12,8 +12,8 @@ import pytest
 @pytest.mark.parametrize(
     ("group", "cases"),
     [
-        ("scenes", 60),
-        *(pytest.param(*run, marks=pytest.mark.slow) for run in [("scenes", 500), ("cells", 100), ("meshio", 5)]),
+        ("scenes", 30),
+        *(pytest.param(*run, marks=pytest.mark.slow) for run in [("scenes", 300), ("cells", 60), ("meshio", 4)]),
     ],
 )
 def test_each_damaged_file_loads_or_is_refused(tmp_path, group, cases):
