@@ -4,7 +4,7 @@ import numpy as np
 
 from taichi_softbody.meshes.mesh import MeshError, RawMesh, checked_count
 
-MAX_PARTS = 100_000  # each counts where it is defined and wherever it is placed: a few nested lines can ask for billions
+MAX_PARTS = 100_000  # definitions and placings together: a few nested lines can ask for billions
 
 
 def transformed(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ class Parts:
     def visit(self, count: int = 1) -> None:
         self._visits += count
         if self._visits > MAX_PARTS:
-            raise MeshError(f"has over {MAX_PARTS:,} nodes and instances, which is the limit: export fewer, or join them")
+            raise MeshError(f"has over {MAX_PARTS:,} nodes and instances, which is the limit: join them")
 
     def add(self, vertices: np.ndarray, triangles: np.ndarray, matrix: np.ndarray) -> None:
         """A mirrored part is rewound, so that it still faces out."""
