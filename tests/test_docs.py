@@ -32,6 +32,7 @@ PARSERS = {
 # Commands with these words are only parsed. tests/test_gpu.py, on_cluster.py, test_planar_files.py,
 # test_evaluate.py and test_browser_viewer.py run their like.
 ELSEWHERE = {"--arch", "--ray", "mesh.json", "--all", "--web"}
+SMALL = {"ppo": ["num_envs=2", "rollout_steps=2"], "shac": ["num_envs=2", "horizon=2"]}
 SLOW_EXAMPLES = {"docs/fit_material.md"}
 TUTORIALS = "docs/watch.md", "docs/own_creature.md", "docs/tasks.md", "docs/fit_material.md"
 
@@ -83,9 +84,7 @@ def run_briefly(name, words, arguments):
         return evaluate.main([*words, "--episodes", "1", "--threads", "1"])
     if name == "design":  # tests/test_designer_window.py opens the window on it
         return int(design.open_design(arguments)[0].body is None)
-    is_ppo = load_scene(arguments.scene).training.method == "ppo"
-    small = ["num_envs=2", "rollout_steps=2"] if is_ppo else ["population=16"]
-    small = ["num_envs=2", "horizon=2"] if arguments.method == "shac" else small
+    small = SMALL.get(arguments.method or load_scene(arguments.scene).training.method, ["population=16"])
     return train.main([*words, "--steps", "1", "--threads", "1", "--set", *small])
 
 

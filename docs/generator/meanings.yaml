@@ -324,6 +324,7 @@ FetchTask:
   away: The least and greatest distance from the creature's centre to the ball at the start, in BL.
 FetchReward:
   approach: Weight of the speed at which the ball nears the cradle, in BL/s.
+  wrap: Weight of the same term as in `grasp`, which here fades as the ball gets further than 0.1 BL from the cradle.
   aim: Weight of `1 - angle / pi`, for the angle between the arms and the direction of the ball.
 LandTask:
   seconds: *limit
@@ -490,7 +491,7 @@ Camera:
   distance: In BL.
   azimuth: Degrees about +y. At 0, the camera is on the +z side.
   elevation: Degrees above the horizontal.
-  follow: Whether it follows the creature.
+  follow: Whether it follows the creature, backing away to keep all of it in view.
   look_at: A point in the world. By default, the creature's centre of mass.
 
 PpoSettings:
