@@ -48,7 +48,9 @@ def short(seconds=0.1, num_envs=2, **options):
 
 @pytest.mark.slow
 @every_env
-def test_passes_gymnasiums_checker_and_renders(name):
+@pytest.mark.filterwarnings("ignore:there is no display")
+def test_passes_gymnasiums_checker_and_renders(name, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)  # the checker also tries the human mode
     env = gymnasium.make(f"taichi_softbody:{name}", render_mode="rgb_array").unwrapped
     with warnings.catch_warnings(action="error", category=UserWarning):
         check_env(env)
