@@ -67,7 +67,7 @@ XDMF = (
     f'<Topology TopologyType="Tetrahedron"><DataItem DataType="Int" Dimensions="10 4" Format="XML">{rows("", TETS)}'
     "</DataItem></Topology></Grid></Domain></Xdmf>\n"
 )
-THROUGH_MESHIO = ".xdmf", ".bdf", ".xml", ".vol", ".dat", ".su2", ".mdpa", ".avs"  # those that need no other package
+THROUGH_MESHIO = ".xdmf", ".bdf", ".xml", ".vol", ".dat", ".su2", ".avs"  # those that need no other package
 
 
 def write_for_meshio(folder, suffix):

@@ -91,7 +91,6 @@ _READ = (
     _through_meshio("Netgen", ".vol", _LINE + rb"mesh3d\s", "netgen", distinctive=True),
     _through_meshio("Tecplot", ".dat .tec", _LINE + rb"VARIABLES[ \t]*=", "tecplot"),
     _through_meshio("SU2", ".su2", _LINE + rb"NDIME[ \t]*=", "su2", distinctive=True),
-    _through_meshio("Kratos", ".mdpa", _LINE + rb"Begin Nodes", "mdpa", distinctive=True),
     _through_meshio("AVS UCD", ".avs", rb"\s*(#[^\n]*\n\s*)*([0-9]+[ \t]+){4}[0-9]", "avsucd"),
     _through_meshio("MED", ".med", _HDF5, "med"),
     _through_meshio("Exodus", ".e .exo .ex2", _HDF5 + rb"|CDF[\x01\x02\x05]", "exodus"),

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from taichi_softbody.meshes.formats._text import companion, plain_text, shown
 from taichi_softbody.meshes.mesh import CUT_OFF, MeshError
 
-_BINARY = "med", "exodus", "h5m"
+_BINARY = "med", "exodus"
 _NASTRAN_REFUSED = re.compile(  # other files, defaults, replication, superelements, and cells that meshio drops
     rb"^(INCLUDE|GRDSET|EGRID|GRIDB|SELOC|BEGIN +(?:BULK +)?SUPER|=|CQUAD\b|CHEXA[12]|CHEX[0-9]+|CIHEX[12]|CTRIAX\b"
     rb"|CQUADX|CPLSTN[3468]|CPLSTS[3468]|C(?:TETRA|PYRAM?|PENTA|HEXA|TRIA[36R]|QUAD[489R]) *\*)",
@@ -16,7 +16,8 @@ _NASTRAN_REFUSED = re.compile(  # other files, defaults, replication, supereleme
 )
 _NASTRAN_FRAME = re.compile(rb"^CORD[123][RCSG]", re.MULTILINE)
 _NASTRAN_GRID = re.compile(rb"^GRID[^\n]*", re.MULTILINE)
-_ZONE = re.compile(rb"^[ \t]*ZONE\b", re.MULTILINE | re.IGNORECASE)
+_ZONE = re.compile(rb"^[ \t]*(?:ZONE|NPOIN)\b", re.MULTILINE | re.IGNORECASE)  # in Tecplot, or SU2
+_DOLFIN_LISTS = (b"vertices", b"vertex"), (b"cells", b"(?:triangle|tetrahedron)")
 
 
 def checked_text(kind: str, data: bytes, path: Path) -> bytes | None:
@@ -27,8 +28,10 @@ def checked_text(kind: str, data: bytes, path: Path) -> bytes | None:
     if kind == "xdmf":
         _check_xdmf(data, path.parent)
         return None
-    if kind == "tecplot" and len(_ZONE.findall(text)) > 1:
-        raise MeshError("has more than one ZONE, and only one can be read: join them, or export it as .vtu")
+    if kind == "dolfin":
+        _check_dolfin(text)
+    if kind in ("tecplot", "su2") and len(_ZONE.findall(text)) > 1:
+        raise MeshError("has more than one zone, and only one can be read: join them, or export it as .vtu")
     return _nastran(text.upper().expandtabs(8)) if kind == "nastran" else text
 
 
@@ -48,6 +51,15 @@ def _nastran(text: bytes) -> bytes:
             fault = f"has a GRID in a local coordinate system ({frame[0].decode()}), which cannot be read"
             raise MeshError(f"{fault}: export it in the basic system", grid.strip())
     return text
+
+
+def _check_dolfin(text: bytes) -> None:
+    """meshio would leave whatever was in memory in the place of a missing entry."""
+    for holder, entry in _DOLFIN_LISTS:
+        sizes = re.findall(rb"<%b\s[^<>]*?size=.([0-9]{1,9})" % holder, text)
+        found = set(map(int, re.findall(rb"<%b\s[^<>]*?index=.([0-9]{1,9})" % entry, text)))
+        if list(map(int, sizes)) != [len(found)]:
+            raise MeshError(f"its {holder.decode()} do not match their declared number: export it again")
 
 
 def _check_xdmf(data: bytes, folder: Path) -> None:
