@@ -27,7 +27,7 @@ class Fetch(Grasp):
     The cradle is the point of the body's frame where the scene puts the ball.
     """
 
-    Settings = FetchTask
+    Settings = FetchTask  # type: ignore[assignment]
 
     def prepare(self, num_envs: int) -> None:
         super().prepare(num_envs)

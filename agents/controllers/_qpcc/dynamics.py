@@ -37,7 +37,6 @@ class Pose:
     forces: np.ndarray  # (n, 3)
     strains: np.ndarray  # (tets, 12, 6), in the deformed pose, so that no rigid motion is resisted (Nesme et al. 2005)
     fibre_strains: np.ndarray  # (tets, 12, 6): Green's, on which the fibres' stress does its work
-    deformation: np.ndarray  # (tets, 3, 3)
 
 
 class Block(NamedTuple):
@@ -97,36 +96,34 @@ class LinearModel:
         deformed = (
             self._gradients @ C.transpose(0, 2, 1) / np.sqrt(np.maximum(J, viscosity.LEAST_VOLUME))[:, None, None]
         )
-        return Pose(
-            self._forces(stress), self._strains(np.eye(3)[None], deformed), self._strains(F, self._gradients), F
-        )
+        forces = self._forces(self._gradients @ np.ascontiguousarray(stress.transpose(0, 2, 1)))
+        return Pose(forces, self._strains(np.eye(3)[None], deformed), self._strains(F, self._gradients))
 
-    def _forces(self, stress: np.ndarray) -> np.ndarray:
-        """(n, 3), from each tet's first Piola-Kirchhoff stress times its volume."""
-        corners = self._gradients @ np.ascontiguousarray(stress.transpose(0, 2, 1))
+    def _forces(self, corners: np.ndarray) -> np.ndarray:
+        """(n, 3), from the energy's gradient by each tet's corners."""
         return -np.bincount(self._dofs.ravel(), corners.ravel(), len(self._inertia)).reshape(-1, 3)
 
     def _strains(self, axes: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """(tets, 12, 6): the symmetric part of axes' u' gradients, for each entry of the corners' displacements u."""
-        axes, gradients, to_strain = (own.astype(self._precision) for own in (axes, gradients, _TO_STRAIN))
-        along = (axes.reshape(-1, 3) @ to_strain.reshape(3, 18)).reshape(-1, 3, 3, 6)
+        along = (axes.reshape(-1, 3) @ _TO_STRAIN.reshape(3, 18)).reshape(-1, 3, 3, 6)
         return (gradients @ along.transpose(0, 2, 1, 3).reshape(-1, 3, 18)).reshape(-1, 12, 6)
 
     def muscle_forces(self, pose: Pose, levels: np.ndarray) -> np.ndarray:
         """(n, 3): what these levels add to the relaxed forces (eq. 6)."""
-        return self._forces(pose.deformation @ (self._drive @ levels).reshape(-1, 6)[:, _SQUARE])
+        return self._forces(np.einsum("tij,tj->ti", pose.fibre_strains, (self._drive @ levels).reshape(-1, 6)))
 
     def respond(self, pose: Pose, velocities: np.ndarray, forces: np.ndarray, measures: np.ndarray) -> Response:
         """For `measures` (any, 3n), under `forces` besides weight. The matrix is symmetric: it is solved for those."""
+        fibre_strains = pose.fibre_strains.astype(self._precision)
         for part, _, _ in self._blocks:
-            flesh, fibres = pose.strains[part], pose.fibre_strains[part]
+            flesh, fibres = pose.strains[part].astype(self._precision), fibre_strains[part]
             stresses = np.concatenate([flesh @ self._isotropic[part], fibres @ self._anisotropic[part]], axis=2)
             strains = np.concatenate([flesh.transpose(0, 2, 1), fibres.transpose(0, 2, 1)], axis=1)
             np.matmul(stresses, np.ascontiguousarray(strains), out=self._stiffness[part])
         by_force = self.dt * self._system.solve(self._inertia, self._stiffness, measures)
         by_level = np.zeros((self._drive.shape[1], len(measures)))
         for part, actuators, pulls in self._blocks:
-            strained = pose.fibre_strains[part].transpose(0, 2, 1) @ by_force.take(self._dofs[part], axis=0)
+            strained = fibre_strains[part].transpose(0, 2, 1) @ by_force.take(self._dofs[part], axis=0)
             by_level[actuators] -= pulls @ strained.reshape(-1, len(measures))
         by_force = by_force.astype(float)
         known = self.masses[:, None] * velocities / self.dt + pose.forces + self.weights + forces

@@ -91,7 +91,9 @@ class GraspTask(TaskSection):
 class FetchReward(GraspReward):
     heading: NonNegative = 0.0
     wrap: NonNegative = 4.0
-    approach: NonNegative = 2.0  # for each body length per second at which the ball nears its place among the arms
+    carry: NonNegative = 12.0
+    finish: NonNegative = 300.0
+    approach: NonNegative = 3.0  # for each body length per second at which the ball nears its place among the arms
     aim: NonNegative = 0.6  # for pointing the arms at the ball
 
 
@@ -99,7 +101,7 @@ class FetchTask(GraspTask):
     """The ball's place in the scene is where the arms should hold it."""
 
     kind: Literal["fetch"] = "fetch"  # type: ignore[assignment]
-    seconds: Positive = 25.0
+    seconds: Positive = 30.0
     away: tuple[Positive, Positive] = (1.0, 2.0)  # least and most body lengths from the creature's centre to the ball
     reward: FetchReward = FetchReward()
 
