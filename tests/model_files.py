@@ -71,7 +71,7 @@ THROUGH_MESHIO = ".xdmf", ".bdf", ".xml", ".vol", ".dat", ".su2", ".avs"  # thos
 
 
 def write_for_meshio(folder, suffix):
-    if suffix == ".xdmf":  # meshio needs h5py to write any
+    if suffix == ".xdmf":  # as text, in one file
         (folder / "a.xdmf").write_text(XDMF)
     else:
         meshio.write(folder / f"a{suffix}", meshio.Mesh(VERTICES, [("tetra", TETS)]))

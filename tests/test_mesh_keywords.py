@@ -3,6 +3,7 @@
 import gzip
 import struct
 
+import meshio
 import numpy as np
 import psutil
 import pytest
@@ -152,6 +153,14 @@ def test_nastran_as_people_type_it(tmp_path):
     assert np.array_equal(mesh.vertices, CORNER) and len(mesh.tets) == 1
 
 
+def test_xdmf_with_its_data_in_hdf_reads_as_in_text(tmp_path):
+    text = read_mesh(write_for_meshio(tmp_path, ".xdmf"))
+    meshio.write(tmp_path / "b.xdmf", meshio.Mesh(text.vertices, [("tetra", text.tets)]))
+    binary = read_mesh(tmp_path / "b.xdmf")
+    assert (tmp_path / "b.h5").exists()
+    assert np.array_equal(binary.vertices, text.vertices) and np.array_equal(binary.tets, text.tets)
+
+
 def test_what_meshio_would_skip_is_refused(tmp_path):
     zones = write_for_meshio(tmp_path, ".dat").read_text()
     elsewhere = XDMF.replace('Format="XML">', 'Format="HDF">{}:/points</DataItem><DataItem>', 1)
@@ -180,7 +189,7 @@ def test_what_meshio_would_skip_is_refused(tmp_path):
         ("while True: pass", "it had not finished after 1 s"),
         ("sys.exit(1)", "it stopped with status 1"),
         ("held = b'x' * 300_000_000; time.sleep(60)", "it took over 0.2 GB of memory"),
-        ("raise ModuleNotFoundError(name='h5py')", "-m pip install h5py"),
+        ("raise ModuleNotFoundError(name='netCDF4')", "-m pip install netCDF4"),
         ("raise AssertionError('no cells')", "meshio could not read it (AssertionError: no cells)"),
     ],
 )

@@ -5,25 +5,14 @@ It has a process to itself because on a damaged file meshio can hang, exit, cras
 
 import os
 import sys
-from importlib.util import find_spec
-from types import ModuleType
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
-
-
-class _Absent(ModuleType):
-    """meshio imports h5py even for an XDMF file that holds all its data. This fails only when it is used."""
-
-    def File(self, *_: object) -> NoReturn:
-        raise ModuleNotFoundError(name=self.__name__)
 
 
 def _arrays(kind: str, path: str, most: int) -> dict[str, Any]:
     import meshio
 
-    if find_spec("h5py") is None:
-        sys.modules["h5py"] = _Absent("h5py")
     os.chdir(os.path.dirname(path))  # where XDMF's binary files are looked for
     mesh = getattr(meshio, kind).read(path)  # meshio.read hides the reason for a failure, and exits
     counts = [len(mesh.points), sum(len(block) for block in mesh.cells)]
