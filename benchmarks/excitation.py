@@ -1,33 +1,37 @@
 """SoftCon's figure 10: learn to swim under each excitation model, with equal step budgets.
 
-python benchmarks/excitation.py --out runs/excitation [--steps 61440] [--episodes 32] [--seed 0] [--threads N]
+python benchmarks/excitation.py --out runs/excitation [--steps N] [--episodes 32] [--seeds 0 1 2] [--threads N]
+
+It takes hours. Rows that DIR/excitation.csv already has are kept, so it can be stopped and started again.
 """
 
 import argparse
 import csv
+import shutil
 import time
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple, get_args
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from matplotlib.figure import Figure
 
 from taichi_softbody import Scene, load_scene
-from taichi_softbody.agents.controllers._policy import Policy
-from taichi_softbody.agents.evaluation import evaluate
-from taichi_softbody.agents.runs._record import Budget, Request
-from taichi_softbody.agents.training import train
+from taichi_softbody.agents import evaluate, train
+from taichi_softbody.agents.controllers._policy import Policy, load_policy
 from taichi_softbody.command import exit_status, positive_int, seed_int
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.scene.schema._scene import ExcitationModel
 
-ANIMALS = ("lamprey", "starfish", "octopus")
+STEPS = {"lamprey": 400_000, "starfish": 400_000, "octopus": 800_000}
+ANIMALS = tuple(STEPS)
+FIRST_SEED = 1_000_000  # of the episodes that are scored
+SMOOTHED = 10  # updates, in a curve
 MODELS = get_args(ExcitationModel)
 BARS = {
     "mean_return": "return",
-    "wall_seconds": "wall time of training (s)",
+    "core_seconds": "processor time of training (s)",
     "jerk": "RMS jerk (body lengths/s³)",
     "roughness": "roughness of excitation",
 }
@@ -36,10 +40,11 @@ BARS = {
 class Row(NamedTuple):
     animal: str
     model: str
+    seed: int
     actions: int
     steps: int
     mean_return: float
-    return_error: float  # the standard error over episodes, which says nothing of other training seeds
+    late_gain: float  # of the reward in training, from the third quarter of the run to the last, as a share of that
     wall_seconds: float
     core_seconds: float
     jerk: float  # RMS over vertices and control steps
@@ -58,29 +63,38 @@ def score(scene: Scene, policy: Policy, episodes: int, threads: int | None) -> t
             differences.extend((np.diff(state.nerves.signal[under_way]) ** 2).mean(axis=(1, 2)))
         return policy(observations)
 
-    returns = evaluate(envs, watching, episodes).returns
+    returns = evaluate(envs, watching, episodes, FIRST_SEED).returns
     jerk = np.sqrt(np.mean(jerks)) / state.sim.dt**2 / state.task.length
     return returns, float(jerk), float(np.sqrt(np.mean(differences)))
 
 
 def compare(animal: str, model: str, out: Path, *, steps: int, episodes: int, seed: int, threads: int | None) -> Row:
-    """Train with the default settings on the animal's scene, changed only in its excitation model."""
+    """Train with PPO's default settings on the animal's scene, changed only in its excitation model."""
     scene = load_scene(f"{animal}_swim")
     scene = scene.model_copy(update={"nerves": scene.nerves.model_copy(update={"model": model})})
-    make_envs = partial(
-        SoftBodyVectorEnv, scene, autoreset_mode=AutoresetMode.SAME_STEP, training=True, threads=threads
-    )
-    warm_up = make_envs(64)  # so that no run is charged for compiling
-    warm_up.sim.step()
-    request = Request(
-        scene=f"{animal}_swim", scene_data=scene.model_dump(mode="json"), budget=Budget(steps=steps), seed=seed
-    )
+    warm_up, folder = SoftBodyVectorEnv(scene, 64, threads=threads), out / f"{animal}_{model}_{seed}"
+    warm_up.sim.step()  # so that no run is charged for compiling
+    shutil.rmtree(folder, ignore_errors=True)  # of a run that was stopped
     wall, core = time.perf_counter(), time.process_time()
-    policy = train(make_envs, out / f"{animal}_{model}", request, threads=threads)
+    result = train(scene, folder, method="ppo", steps=steps, seed=seed, threads=threads, progress=False)
     times = time.perf_counter() - wall, time.process_time() - core
-    returns, *smoothness = score(scene, policy, episodes, threads)
-    sizes = warm_up.episodes.nerves.num_actions, policy.record["steps"]
-    return Row(animal, model, *sizes, returns.mean(), returns.std() / np.sqrt(episodes), *times, *smoothness)
+    returns, *smoothness = score(scene, load_policy(result.policy), episodes, threads)
+    rewards = read_log(folder)["mean_reward"]
+    third, last = (part.mean() for part in np.split(rewards.repeat(4), 4)[2:])
+    sizes = warm_up.episodes.nerves.num_actions, result.steps
+    return Row(animal, model, seed, *sizes, returns.mean(), 1 - third / last, *times, *smoothness)
+
+
+def read_log(folder: Path) -> np.ndarray:
+    return np.genfromtxt(folder / "log.csv", delimiter=",", names=True, ndmin=1)
+
+
+def read_rows(table: Path) -> list[Row]:
+    if not table.exists():
+        return []
+    with table.open(newline="") as file:
+        kinds = Row.__annotations__.items()
+        return [Row(*(kind(row[name]) for name, kind in kinds)) for row in csv.DictReader(file)]
 
 
 def plot(rows: list[Row], out: Path) -> None:
@@ -88,26 +102,29 @@ def plot(rows: list[Row], out: Path) -> None:
     figure = Figure(figsize=(13, 2.3 * len(animals) + 0.3), layout="constrained")
     for animal, (curves, *bars) in zip(animals, figure.subplots(len(animals), 5, squeeze=False), strict=True):
         own = [row for row in rows if row.animal == animal]
-        colours = [f"C{MODELS.index(row.model)}" for row in own]
-        for row, colour in zip(own, colours, strict=True):
-            log = np.genfromtxt(out / f"{animal}_{row.model}" / "log.csv", delimiter=",", names=True)
-            curves.plot(log["steps"] / 1000, log["mean_reward"], colour)
+        for row in own:
+            log = read_log(out / f"{animal}_{row.model}_{row.seed}")
+            window = np.ones(min(SMOOTHED, len(log)))
+            steps, rewards = (np.convolve(log[key], window / len(window), "valid") for key in ("steps", "mean_reward"))
+            curves.plot(steps / 1000, rewards, f"C{MODELS.index(row.model)}", linewidth=1)
         curves.set(xlabel="thousands of steps", ylabel=animal, title="reward per step, in training")
         for axes, (name, title) in zip(bars, BARS.items(), strict=True):
-            errors = [row.return_error for row in own] if name == "mean_return" else None
-            axes.bar([row.model[:6] for row in own], [getattr(row, name) for row in own], color=colours, yerr=errors)
+            for model in dict.fromkeys(row.model for row in own):
+                values = [getattr(row, name) for row in own if row.model == model]
+                axes.bar(model[:6], np.mean(values), color=f"C{MODELS.index(model)}")
+                axes.plot([model[:6]] * len(values), values, "k.")  # each seed
             axes.set_title(title)
     figure.savefig(out / "excitation.png", dpi=80)
 
 
-def run(out: Path, animals: list[str], models: list[str], **budget: int) -> None:
+def run(out: Path, animals: list[str], models: list[str], seeds: list[int], steps: int | None, **options: int) -> None:
     """The table and the plot are written again after each run, so that stopping early loses nothing."""
-    rows: list[Row] = []
-    print("animal    model        actions   steps  return      wall (s)  core (s)    jerk  roughness")
-    for animal in animals:
-        for model in models:
-            rows.append(compare(animal, model, out, **budget))
-            line = "{:9} {:12} {:7} {:7} {:7.1f} ± {:4.1f} {:6.0f} {:9.0f} {:7.1f} {:10.4f}"
+    rows = read_rows(out / "excitation.csv")
+    print("animal    model        seed actions   steps  return late gain wall (s)  core (s)    jerk  roughness")
+    for animal, seed, model in product(animals, seeds, models):
+        if (animal, model, seed) not in (row[:3] for row in rows):
+            rows.append(compare(animal, model, out, steps=steps or STEPS[animal], seed=seed, **options))
+            line = "{:9} {:12} {:4} {:7} {:7} {:7.1f} {:9.1%} {:8.0f} {:9.0f} {:7.1f} {:10.4f}"
             print(line.format(*rows[-1]), flush=True)
             with (out / "excitation.csv").open("w", newline="") as file:
                 csv.writer(file).writerows([Row._fields, *rows])
@@ -116,10 +133,10 @@ def run(out: Path, animals: list[str], models: list[str], **budget: int) -> None
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, required=True, help="a new directory for the runs, the table and the plot")
-    parser.add_argument("--steps", type=positive_int, default=61_440, help="control steps for each run")
+    parser.add_argument("--out", type=Path, required=True, help="a directory for the runs, the table and the plot")
+    parser.add_argument("--steps", type=positive_int, help="control steps for each run (default: the animal's own)")
     parser.add_argument("--episodes", type=positive_int, default=32)
-    parser.add_argument("--seed", type=seed_int, default=0)
+    parser.add_argument("--seeds", type=seed_int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--threads", type=positive_int)
     parser.add_argument("--animals", nargs="+", choices=ANIMALS, default=list(ANIMALS))
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))

@@ -6,7 +6,8 @@ import excitation
 
 
 def test_it_reports_each_run_and_draws_them(tmp_path):
-    excitation.run(tmp_path, ["lamprey"], ["shared"], steps=1, episodes=3, seed=0, threads=1)
+    for _ in range(2):  # the second time, it finds its row
+        excitation.run(tmp_path, ["lamprey"], ["shared"], [0], steps=1, episodes=3, threads=1)
     with (tmp_path / "excitation.csv").open() as file:
         (row,) = csv.DictReader(file)
     assert (row["model"], row["actions"], row["steps"]) == ("shared", "4", "2048")
