@@ -1,4 +1,4 @@
-"""The keys that the animals of masses and springs share. docs/gaits.md describes their muscles."""
+"""The keys that the animals of masses and springs share. Each animal's file describes its muscles."""
 
 from taichi_softbody._fields import Section, Size, Strength
 
