@@ -58,7 +58,7 @@ def train(
     progress: bool = True,
     command: str = "",
 ) -> TrainingResult:
-    """Learn a controller, as the train command does. docs/training.md describes the methods and their settings.
+    """Learn a controller, as the train command does. docs/training.md describes the methods.
 
     Args:
         scene: A `Scene`, a scene file or the name of a shipped scene.

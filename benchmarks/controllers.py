@@ -13,6 +13,7 @@ from taichi_softbody import load_scene
 from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.evaluation import Scores, evaluate
 from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.evaluate import UNSEEN_SEED
 from taichi_softbody.geometry.vectors import unit
 
 FULL_SPEED = {"speed": (0.5, 0.5)}
@@ -25,6 +26,7 @@ TRIALS: dict[str, tuple[str, dict[str, Any], int | None]] = {  # scene, changes 
     "fast": ("octopus_swim", FULL_SPEED, None),
     "fast-converged": ("octopus_swim", FULL_SPEED, CONVERGED),
     "bottle": ("octopus_bottle", {}, None),
+    "tight": ("octopus_bottle_tight", {}, None),
     "valley": ("octopus_valley", {}, None),
     "eel": ("eel_obstacles", {}, None),
     "eel-converged": ("eel_obstacles", {}, CONVERGED),
@@ -70,7 +72,7 @@ def trial(name: str, episodes: int, policy_file: Path | None = None) -> Result:
         history.append(policy(observations))
         return history[-1]
 
-    scores = evaluate(envs, watching, episodes)
+    scores = evaluate(envs, watching, episodes, UNSEEN_SEED)
     note()
     jitter = np.sqrt(np.mean(np.diff(history[: scores.lengths.min()], axis=0) ** 2))
     distances = np.linalg.norm(centres[-1] - centres[0], axis=1) / sim.model.body_length

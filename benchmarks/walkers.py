@@ -12,6 +12,7 @@ from taichi_softbody import load_scene
 from taichi_softbody.agents.controllers._policy import load_policy
 from taichi_softbody.agents.player import poke_velocities
 from taichi_softbody.envs import SoftBodyVectorEnv
+from taichi_softbody.evaluate import UNSEEN_SEED
 from taichi_softbody.model.ground import clearances
 from taichi_softbody.render.controls import POKE_SPEED
 
@@ -38,11 +39,11 @@ class Result(NamedTuple):
 
 
 def trial(name: str, episodes: int = 100, **solver: int) -> Result:
-    scene, rng = load_scene(TRIALS[name]), np.random.default_rng(0)
+    scene, rng = load_scene(TRIALS[name]), np.random.default_rng(UNSEEN_SEED)
     task = scene.task.model_copy(update={"shove": SHOVE} if name == "shoved" else {})
     scene = scene.model_copy(update={"task": task, "solver": scene.solver.model_copy(update=solver)})
     envs, policy = SoftBodyVectorEnv(scene, episodes, threads=1), load_policy(scene.controller.policy)
-    state, observations = envs.episodes, envs.reset(seed=0)[0]
+    state, observations = envs.episodes, envs.reset(seed=UNSEEN_SEED)[0]
     sim, jumper = state.sim, name == "switched" and load_policy(scene.controller.alternatives["jump"])
     poked_at, (jump_from, jump_until) = rng.integers(30, 120, episodes), (rng.uniform(*at, episodes) for at in JUMPING)
     travelled, lowest = [], []

@@ -56,6 +56,7 @@ _PUBLIC_MODULES = (
     "taichi_softbody.meshes",
     "taichi_softbody.model",
     "taichi_softbody.scene",
+    "taichi_softbody.view",
 )
 
 # So that a command's --help does not wait for Taichi.

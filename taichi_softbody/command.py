@@ -88,7 +88,7 @@ def add_mesh_options(parser: argparse.ArgumentParser) -> Callable[..., argparse.
     """Gives the function that adds more to their group."""
     add = parser.add_argument_group("for a mesh file").add_argument
     add("--scale", type=positive_float, metavar="K", help="metres per unit of the file: 0.001 for millimetres")
-    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y)")
+    add("--up", choices=("x", "y", "z"), help="the file's axis that points up (default: y, or z for 3MF)")
     add("--rotation", type=finite_float, nargs=3, metavar=("X", "Y", "Z"), help="degrees about each axis, in turn")
     add("--fill-size", type=positive_float, metavar="M", help="fill it with tets whose edges are this long, in m")
     add("--thickness", type=positive_float, metavar="M", help="use its surface as a shell this thick, in m")

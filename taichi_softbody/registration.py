@@ -6,8 +6,10 @@ import gymnasium
 _IDS = {
     "SoftBody/OctopusSwim-v0": ("octopus_swim", 300),
     "SoftBody/OctopusBottle-v0": ("octopus_bottle", 600),
+    "SoftBody/OctopusBottleTight-v0": ("octopus_bottle_tight", 600),
     "SoftBody/OctopusValley-v0": ("octopus_valley", 1200),
     "SoftBody/OctopusGrasp-v0": ("octopus_grasp", 300),
+    "SoftBody/OctopusFetch-v0": ("octopus_fetch", 900),
     "SoftBody/LampreySwim-v0": ("lamprey_swim", 300),
     "SoftBody/StarfishSwim-v0": ("starfish_swim", 300),
     "SoftBody/StingraySwim-v0": ("stingray_swim", 300),

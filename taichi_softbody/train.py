@@ -31,7 +31,7 @@ def _setting(text: str) -> tuple[str, Any]:
     if value.isidentifier():
         return key, value
     try:
-        return key, json.loads(value) if value.startswith("[") else _numbers(value)
+        return key, json.loads(value) if value.startswith(("[", "{")) else _numbers(value)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{value!r} is not a number, numbers with commas between, or a word") from None
 
@@ -42,7 +42,8 @@ def _numbers(text: str) -> float | list[float]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=PROGRAM, description=__doc__, epilog="docs/training.md lists the settings.")
+    epilog = "docs/training.md is the guide, and the manual's reference lists the settings."
+    parser = argparse.ArgumentParser(prog=PROGRAM, description=__doc__, epilog=epilog)
     add = parser.add_argument
     add("scene", metavar="SCENE", help="a scene file, or the name of a shipped scene")
     add("--out", metavar="DIR", type=Path, required=True, help="a new directory for the policy, log and checkpoint")

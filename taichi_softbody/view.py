@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from taichi_softbody.render.playback import Playback
     from taichi_softbody.scene import Scene
 
+__all__ = ["Clip", "record"]
+
 SHORT_VIDEO = 20.0  # the most seconds recorded unasked
 MESH_OPTIONS = (
     "scale",

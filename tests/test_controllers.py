@@ -14,7 +14,7 @@ from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.scene import shipped_scenes
 
 EPISODES = 16
-FINE_TUNED = ["octopus_bottle", "tetrapus_rough", "dolphin_somersault", "dolphin_ball"]
+FINE_TUNED = ["octopus_bottle", "biped_walk", "biped_jump", "tetrapus_rough", "dolphin_somersault", "dolphin_ball"]
 
 
 @pytest.mark.slow
@@ -33,7 +33,7 @@ def test_swimmer_does_not_live_on_solver_error():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["bottle", "valley"])
+@pytest.mark.parametrize("name", ["bottle", "tight", "valley"])
 def test_octopus_gets_through_touching_but_never_crossing(name):
     result = trial(name, EPISODES)
     assert result.scores.successes.mean() >= 0.9
@@ -79,3 +79,10 @@ def test_main_command_shows_the_escape(tmp_path):
     bottle, frames = run["obstacle_vertices"][run["obstacle_faces"]], run["positions"]
     assert frames[0, :, 1].max() < bottle[..., 1].max() < frames[-1, :, 1].min()
     assert not any(len(crossing_pairs(frame[run["surface"]], bottle)) for frame in frames)
+
+
+def test_the_tight_neck_is_a_fifth_narrower_than_the_same_octopus():
+    tight, usual = load_scene("octopus_bottle_tight"), load_scene("octopus_bottle")
+    assert tight.creature == usual.creature
+    assert tight.obstacles[0].neck_radius <= 0.8 * tight.creature.body.mantle_radius
+    assert tight.obstacles[0].model_copy(update={"neck_radius": 0.079}) == usual.obstacles[0]

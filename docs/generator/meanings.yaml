@@ -324,7 +324,7 @@ FetchTask:
   away: The least and greatest distance from the creature's centre to the ball at the start, in BL.
 FetchReward:
   approach: Weight of the speed at which the ball nears the cradle, in BL/s.
-  wrap: Weight of the same term as in `grasp`, which here fades as the ball gets further than 0.1 BL from the cradle.
+  wrap: Weight of the same term as in `grasp`. Here it fades as the ball gets further than 0.1 BL from the cradle, and so do `hold` and `carry`.
   aim: Weight of `1 - angle / pi`, for the angle between the arms and the direction of the ball.
 LandTask:
   seconds: *limit
@@ -503,6 +503,10 @@ PpoSettings:
   rollout_steps: Steps in each environment between updates.
   stagger_steps: &stagger Each environment restarts once within this many steps, so that episodes do not run in step. 0 turns it off.
   refinement: Every other rollout has this many times the scene's substeps, so that no gait relies on the integrator's damping.
+  handover: One of the scene's `controller.alternatives`. That policy plays for a random time before each rollout, so that this one learns to take over from it. Its steps do not count towards the budget.
+  term_weights: >-
+    Factors on the reward's terms while it learns, as in `--set 'term_weights={"lean": 5}'`. The log has the task's own reward.
+  success_bonus: Added to the reward that it learns from, at the end of each successful episode.
   network: The actor. The choices other than `mlp` are [for muscle groups](#genetic-algorithm).
   critic: With `false`, a rollout is one episode of `rollout_steps`, whatever the time limit. Every step's advantage is its episode's standardised return (Rojas et al., eqs. 1 to 3), and `gamma`, `gae_lambda` and `stagger_steps` are unused.
   hidden: &hidden Widths of the tanh layers, in the actor and in the separate critic.

@@ -12,13 +12,13 @@ from taichi_softbody.simulation import Simulation
 
 LOST = 1.5  # body lengths beyond the furthest start, at which the episode fails
 NEAR = 0.25  # body lengths from the cradle, within which the target slows down and the observation is finest
-SNUG = 0.1  # body lengths from the cradle, within which wrapping pays, and coming nearer less and less
+SNUG = 0.1  # body lengths from the cradle, within which holding pays, and coming nearer less and less
 
 # In training only. The grasp is a moment of a whole episode, so short ones that start close to it teach it sooner.
 TRAINING_SECONDS = 6.0
 FRESH_SHARE = 0.5  # of episodes never start from the pool
 NEAR_SHARE = 0.6  # of the starts from rest have the ball between the arms, or just behind them
-FURTHEST_NEAR = 0.6  # body lengths from the cradle, for those
+FURTHEST_NEAR = 0.5  # body lengths from the cradle, for those
 
 
 class Fetch(Grasp):
@@ -60,9 +60,9 @@ class Fetch(Grasp):
     def reward_terms(self, targets: np.ndarray) -> dict[str, np.ndarray]:
         weights = self.settings.reward
         bearing = (unit(self.centre - self.motion.origin) * self._backwards).sum(axis=1)
-        return super().reward_terms(targets) | {
-            # Arms that close too soon push the body away, and the ball slips out.
-            "wrap": weights.wrap * self.closeness / (1 + (self._gap / SNUG) ** 2),
+        # Arms that close too soon push the body away, and the ball slips out.
+        snugness = 1 / (1 + (self._gap / SNUG) ** 2)
+        return {name: values * snugness for name, values in super().reward_terms(targets).items()} | {
             "approach": weights.approach * (np.hypot(self._gap_before, SNUG) - np.hypot(self._gap, SNUG)) / self.dt,
             "aim": weights.aim * (1 - np.arccos(bearing.clip(-1, 1)) / np.pi),
         }
@@ -72,6 +72,6 @@ class Fetch(Grasp):
 
     def _draw_shift(self, rng: np.random.Generator) -> np.ndarray:
         if self.context.training and rng.random() < NEAR_SHARE:
-            behind = unit(self.home - self._middle) * rng.random() ** 2 * FURTHEST_NEAR * self.length
+            behind = unit(self.home - self._middle) * rng.uniform(0, FURTHEST_NEAR) * self.length
             return behind + super()._draw_shift(rng)
         return self._middle + random_direction(rng) * rng.uniform(*self.settings.away) * self.length - self.home

@@ -1,4 +1,4 @@
-"""The settings of the three searches for gaits. docs/training.md describes each key."""
+"""The settings of the three searches for gaits. The manual's reference describes each key."""
 
 from typing import Annotated
 

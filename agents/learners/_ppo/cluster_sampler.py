@@ -11,7 +11,7 @@ from taichi_softbody.agents.controllers._policy import Policy
 from taichi_softbody.agents.distributed._cluster import Cluster
 from taichi_softbody.agents.distributed._pool import Pool
 from taichi_softbody.agents.learners._ppo.rollout import EPISODE_STATISTICS, Rollout, Share
-from taichi_softbody.agents.learners._ppo.sampler import Sampler, Traits
+from taichi_softbody.agents.learners._ppo.sampler import Practice, Sampler, Traits
 from taichi_softbody.agents.learners._settings import TRAINING_SEEDS
 from taichi_softbody.errors import InputError
 
@@ -31,7 +31,7 @@ class ClusterSampler:
         make_envs: Callable[..., VectorEnv],
         num_envs: int,
         stagger_steps: int,
-        refinement: int = 1,
+        practice: Practice | None = None,
     ) -> None:
         self._shares = cluster.actors or default_actors(num_envs, cluster.free_room(), cluster.cpus)
         if num_envs % self._shares:
@@ -39,7 +39,7 @@ class ClusterSampler:
                 f"{num_envs} environments cannot be split evenly among {self._shares} actors. Choose --actors that "
                 f"divides {num_envs}, or start a run with --set num_envs={self._shares * ENVS_PER_CPU * cluster.cpus}."
             )
-        make_sampler = partial(Sampler, make_envs, num_envs // self._shares, stagger_steps, refinement)
+        make_sampler = partial(Sampler, make_envs, num_envs // self._shares, stagger_steps, practice)
         self._pool = Pool(cluster, make_sampler, self._shares)
         self._num_envs = num_envs
         self._seed: int | None = None

@@ -17,7 +17,7 @@ from taichi_softbody.agents._tensor_file import reporting_damage
 from taichi_softbody.agents.controllers._policy import Policy, load_policy
 from taichi_softbody.agents.distributed._cluster import Cluster
 from taichi_softbody.agents.learners._ppo.cluster_sampler import ClusterSampler
-from taichi_softbody.agents.learners._ppo.sampler import Sampler, Traits
+from taichi_softbody.agents.learners._ppo.sampler import Practice, Sampler, Traits
 from taichi_softbody.agents.learners._ppo.settings import PpoSettings, preset_settings
 from taichi_softbody.agents.learners._ppo.update import PpoOptimiser, untrained_policy
 from taichi_softbody.agents.learners._settings import Tunable
@@ -75,7 +75,8 @@ class PpoMethod:
         settings = PpoSettings.model_validate(state.record.settings)
         horizon = {} if settings.critic else {"max_episode_steps": settings.rollout_steps}  # an episode to a rollout
         make_envs = partial(self._make_envs, **state.record.env_options, **horizon)
-        batch = make_envs, settings.num_envs, settings.stagger_steps * settings.critic, settings.refinement
+        practice = Practice(settings.refinement, settings.handover, settings.term_weights, settings.success_bonus)
+        batch = make_envs, settings.num_envs, settings.stagger_steps * settings.critic, practice
         sampler = ClusterSampler(cluster, *batch) if cluster else Sampler(*batch)
         with closing(sampler), _sharing_cores(self._threads):
             if checkpoint:

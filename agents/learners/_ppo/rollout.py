@@ -1,11 +1,13 @@
 """Gathering experience with a policy's exploring actions. NumPy only."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from taichi_softbody.agents._step_info import reward_terms, step_values
 from taichi_softbody.agents.controllers._policy import Policy
 from taichi_softbody.agents.learners._episode_log import EPISODE_STATISTICS as EPISODE_STATISTICS
 from taichi_softbody.agents.learners._episode_log import EpisodeLog, Stagger
@@ -36,16 +38,41 @@ class Share(NamedTuple):
     noise: np.ndarray  # (steps, environments, actions)
 
 
+class Shaping(NamedTuple):
+    """Changes to the reward that is learned from. The log keeps the task's own."""
+
+    term_weights: Mapping[str, float]
+    success_bonus: float
+
+    def added(self, info: Mapping[str, Any], ended: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(ended))
+        if self.success_bonus:
+            total += self.success_bonus * (ended & (step_values(info, "is_success", len(ended)) == 1))
+        for name, weight in self.term_weights.items():
+            if f"reward_{name}" not in (terms := reward_terms(info)):
+                names = ", ".join(term.removeprefix("reward_") for term in terms) or "none"
+                raise InputError(f"term_weights names {name!r}, which is no term of the reward. Its terms: {names}.")
+            total += (weight - 1) * np.nan_to_num(step_values(info, f"reward_{name}", len(ended)))
+        return total
+
+
 class Collector:
     """Steps environments from one rollout to the next. Their starts are spread over the first `stagger_steps`."""
 
     def __init__(
-        self, envs: VectorEnv, rng: np.random.Generator, *, stagger_steps: int = 0, share: Share | None = None
+        self,
+        envs: VectorEnv,
+        rng: np.random.Generator,
+        *,
+        stagger_steps: int = 0,
+        share: Share | None = None,
+        shaping: Shaping | None = None,
     ) -> None:
         if envs.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:
             raise InputError("training needs environments made with autoreset_mode=AutoresetMode.SAME_STEP.")
         self._envs = envs
         self._rng = rng
+        self._shaping = shaping or Shaping({}, 0.0)
         first, total, seed = share[:3] if share else (0, envs.num_envs, int(rng.integers(*TRAINING_SEEDS)))
         self._observation = envs.reset(seed=seed + first)[0]
         self._log = EpisodeLog(envs.num_envs)
@@ -76,6 +103,7 @@ class Collector:
                 raise RunError("the environment gave an observation or reward that is not finite, so training stopped.")
             final_observations += finals
             self._log.add(rewards[t], terminated[t] | truncated, info)
+            rewards[t] += self._shaping.added(info, terminated[t] | truncated)
         self._observation = observations[-1].copy()
         self._restart(self._stagger.due(steps))
         return Rollout(
@@ -88,6 +116,11 @@ class Collector:
             final_observations=np.array(final_observations, np.float32).reshape(-1, policy.observation_size),
             statistics=self._log.take(),
         )
+
+    def play(self, policy: Policy, steps: int) -> None:
+        """Let another policy act for a quarter to three quarters of so many steps. Nothing of that is kept."""
+        count = int(self._rng.integers(steps // 4, 3 * steps // 4, endpoint=True)) or 1
+        self.collect(policy, count, noise=np.zeros((count, self._envs.num_envs, policy.action_size), np.float32))
 
     def _restart(self, due: np.ndarray) -> None:
         if due.any():

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from gymnasium.spaces import flatdim
 from gymnasium.vector import VectorEnv
 from threadpoolctl import ThreadpoolController
 
-from taichi_softbody.agents.controllers._policy import Policy
-from taichi_softbody.agents.learners._ppo.rollout import Collector, Rollout, Share
+from taichi_softbody.agents.controllers._policy import Policy, load_policy
+from taichi_softbody.agents.learners._ppo.rollout import Collector, Rollout, Shaping, Share
+from taichi_softbody.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -24,16 +26,37 @@ class Traits:
     wiring: tuple[np.ndarray, np.ndarray] | None = None  # of muscle groups
 
 
-class Sampler:
-    """With a `refinement` above 1, a second batch with so many times the substeps gives every other rollout."""
+def _alternative(envs: Any, name: str) -> Policy:
+    files = envs.unwrapped.sim.scene.controller.alternatives
+    if name not in files:
+        fix = f"Choose from {', '.join(files)}" if files else "List one under its controller.alternatives"
+        raise InputError(f"handover is {name!r}, and the scene has no such policy. {fix}.")
+    policy = load_policy(files[name])
+    policy.check_fits(envs.unwrapped.signature)
+    return policy
 
+
+@dataclass(frozen=True)
+class Practice:
+    """How training departs from the scene's own episodes. PpoSettings says what each does."""
+
+    refinement: int = 1
+    handover: str | None = None
+    term_weights: Mapping[str, float] = field(default_factory=dict)
+    success_bonus: float = 0.0
+
+
+class Sampler:
     def __init__(
-        self, make_envs: Callable[..., VectorEnv], num_envs: int, stagger_steps: int, refinement: int = 1
+        self, make_envs: Callable[..., VectorEnv], num_envs: int, stagger_steps: int, practice: Practice | None = None
     ) -> None:
+        practice = practice or Practice()
         self._batches = deque([make_envs(num_envs)])  # the one whose turn it is comes first
-        if refinement > 1:
-            self._batches.append(make_envs(num_envs, refinement=refinement))
-        self._stagger_steps = stagger_steps
+        if practice.refinement > 1:
+            self._batches.append(make_envs(num_envs, refinement=practice.refinement))
+        self._partner = _alternative(self._envs, practice.handover) if practice.handover else None
+        shaping = Shaping(practice.term_weights, practice.success_bonus)
+        self._collect = partial(Collector, stagger_steps=stagger_steps, shaping=shaping)
         self._collectors: dict[VectorEnv, Collector] = {}
         self._libraries = ThreadpoolController()
 
@@ -65,12 +88,14 @@ class Sampler:
 
     def _collector(self, rng: np.random.Generator, share: Share | None = None) -> Collector:
         if self._envs not in self._collectors:
-            self._collectors[self._envs] = Collector(self._envs, rng, stagger_steps=self._stagger_steps, share=share)
+            self._collectors[self._envs] = self._collect(self._envs, rng, share=share)
         return self._collectors[self._envs]
 
     def _timed(self, collector: Collector, policy: Policy, steps: int, **options: Any) -> tuple[Rollout, float]:
         before = self._simulation_seconds()
         with self._libraries.limit(limits=1, user_api="blas"):  # idle BLAS threads spin and would slow the simulator
+            if self._partner:
+                collector.play(self._partner, steps)
             rollout = collector.collect(policy, steps, **options)
         seconds = self._simulation_seconds() - before
         self._batches.rotate()

@@ -1,4 +1,4 @@
-"""PPO's settings and their presets. docs/training.md describes each key."""
+"""PPO's settings and their presets. The manual's reference describes each key."""
 
 from typing import Annotated, Any, Literal
 
@@ -16,6 +16,9 @@ class PpoSettings(Tunable):
     stagger_steps: Annotated[int, Field(ge=0, le=10**6, strict=True)] = 300
     # Every other rollout has this many times the scene's substeps, so that no gait leans on the integrator's damping.
     refinement: Annotated[Count, Field(le=64)] = 1
+    handover: str | None = None  # one of the scene's alternative policies, which plays before each rollout
+    term_weights: dict[str, NonNegative] = Field(default_factory=dict)  # factors on the reward's terms, by their names
+    success_bonus: NonNegative = 0.0  # added to the reward at the end of a successful episode
 
     network: Literal["mlp", GroupKind] = "mlp"
     critic: bool = True  # without, a rollout is one episode, and each step's advantage is that episode's

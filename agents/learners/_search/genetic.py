@@ -32,6 +32,7 @@ class GeneticSettings(Tunable):
     episodes: Annotated[Count, Field(le=1024)] = 1  # for each member; all members meet the same ones
     horizon: Positive | None = None  # the seconds of an episode that are scored; by default, all
     strain: Positive = 0.03  # the change in a spring's length that the network sees as 1
+    refinement: Annotated[Count, Field(le=64)] = 1  # above 1, each member also plays with so many times the substeps
 
     @model_validator(mode="after")
     def _enough_parents(self) -> Self:

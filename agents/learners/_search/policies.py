@@ -9,6 +9,7 @@ import numpy as np
 from taichi_softbody.agents.controllers._group_network import NO_GROUPS, GroupNetwork
 from taichi_softbody.agents.controllers._moments import Moments
 from taichi_softbody.agents.controllers._policy import Policy
+from taichi_softbody.agents.learners._refinement import refined
 from taichi_softbody.envs._episodes import EpisodeLoop, episodes_by_size, steps_in
 from taichi_softbody.envs._task_loading import TaskLike
 from taichi_softbody.errors import InputError
@@ -117,12 +118,19 @@ class PopulationScorer:
     """Plays a whole population as one batch. All its members meet the same episodes. `options` are Simulation's."""
 
     def __init__(self, scene: Scene, settings: Any, task: TaskLike | None = None, **options: Any) -> None:
-        self._settings, self._batch = settings, episodes_by_size(scene, task, **options)
+        self._settings, refinements = settings, sorted({1, getattr(settings, "refinement", 1)})
+        self._batches = [episodes_by_size(refined(scene, own), task, **options) for own in refinements]
 
     def score(self, members: np.ndarray, seed: int, policy: Policy | None = None) -> np.ndarray:
         """`policy` is what the members are the parameters of: by default, a network for muscle groups."""
+        size = len(members) * self._settings.episodes
+        results = np.mean([self._play(batch(size), members, seed, policy) for batch in self._batches], axis=0)
+        results[:, STEPS] *= len(self._batches)
+        return results
+
+    def _play(self, episodes: EpisodeLoop, members: np.ndarray, seed: int, policy: Policy | None) -> np.ndarray:
         repeats = self._settings.episodes
-        episodes, parameters = self._batch(len(members) * repeats), members.repeat(repeats, axis=0)
+        parameters = members.repeat(repeats, axis=0)
         if self._settings.horizon:
             episodes.limit = steps_in(self._settings.horizon, episodes.sim.dt)
         episodes.rngs = [np.random.default_rng(seed + env % repeats) for env in range(len(parameters))]

@@ -1,4 +1,4 @@
-"""SHAC's settings. docs/gradients.md describes each key."""
+"""SHAC's settings. The manual's reference describes each key."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""The goals of the QPCC controller (Tan et al. section 5.2), and their schedule. docs/letters.md describes each key."""
+"""The goals of the QPCC controller (Tan et al. section 5.2), and their schedule."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""What a scene asks of a solid body on the ground. docs/letters.md describes each key."""
+"""What a scene asks of a solid body on the ground. The manual's reference describes each key."""
 
 from typing import Annotated, Literal
 

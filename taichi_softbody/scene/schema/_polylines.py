@@ -1,4 +1,4 @@
-"""Polyline muscles. docs/letters.md describes each key."""
+"""Polyline muscles. The manual's reference describes each key."""
 
 import numpy as np
 from pydantic import field_validator

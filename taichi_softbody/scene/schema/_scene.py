@@ -1,6 +1,6 @@
 """The scene: a creature, its nerves, the medium, obstacles, solver settings, a task, a controller and a camera.
 
-SI units, y up, angles in degrees. docs/scenes.md describes each key.
+SI units, y up, angles in degrees. The manual's reference describes each key.
 """
 
 import math
