@@ -93,7 +93,7 @@ class FetchReward(GraspReward):
     wrap: NonNegative = 4.0
     carry: NonNegative = 8.0
     finish: NonNegative = 300.0
-    approach: NonNegative = 3.0  # for each body length per second at which the ball nears its place among the arms
+    approach: NonNegative = 8.0  # for each body length per second at which the ball nears its place among the arms
     aim: NonNegative = 0.6  # for pointing the arms at the ball
 
 
