@@ -42,6 +42,8 @@ def scene_report(
         driver = controller.driver(envs.episodes) if controller else None
         scores = evaluate(envs, driver, episodes, seed)
     report = {"scene": scene_name(scene), "policy": str(path) if path else None, **scores.summary()}
+    if isinstance(method := getattr(controller, "record", {}).get("method"), str):
+        report["method"] = method
     if task is not None:
         report["task"] = task_name(task)
         report["defines_success"] = type(task).is_success is not Task.is_success
@@ -59,7 +61,8 @@ def shipped_reports(episodes: int | None, seed: int, **options: Any) -> Iterator
 
 def table_row(scene: Scene, report: Mapping[str, Any]) -> str:
     """In Markdown, under HEADING. The last three cells are means."""
-    controller = "qpcc" if "qpcc" in report else scene.training.method if report["policy"] else "none"
+    learner = report.get("method", scene.training.method)  # an old policy does not record it
+    controller = "qpcc" if "qpcc" in report else learner if report["policy"] else "none"
     success = f"{report['success_rate']:.0%}" + (f", {report['diverged']} diverged" if report["diverged"] else "")
     total, speed, steps = (report[key]["mean"] for key in ("return", "speed", "length"))
     pace = "-" if speed is None else f"{speed:z.2f}"
