@@ -17,7 +17,7 @@ class PpoSettings(Tunable):
     # Every other rollout has this many times the scene's substeps, so that no gait leans on the integrator's damping.
     refinement: Annotated[Count, Field(le=64)] = 1
     handover: str | None = None  # one of the scene's alternative policies, which plays before each rollout
-    term_weights: dict[str, NonNegative] = Field(default_factory=dict)  # factors on the reward's terms, by their names
+    term_weights: dict[str, Number] = Field(default_factory=dict)  # factors on the reward's terms, by their names
     success_bonus: NonNegative = 0.0  # added to the reward at the end of a successful episode
 
     network: Literal["mlp", GroupKind] = "mlp"
