@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 # The tests' kernels are twice what Taichi keeps by default, and would push a user's own out of the usual cache.
 os.environ.setdefault("TI_OFFLINE_CACHE_FILE_PATH", str(Path(__file__).parents[1] / ".pytest_cache" / "kernels"))
 os.environ.setdefault("TI_OFFLINE_CACHE_MAX_SIZE_OF_FILES", str(2**30))
+
+# A background job starts with Ctrl-C ignored, and so would every process that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # These go first, so that the two finish together.
 SLOWEST = [

@@ -136,13 +136,9 @@ def test_ctrl_c_finishes_the_update_and_saves(tmp_path, monkeypatch):
         signal.raise_signal(signal.SIGINT)
         return update(*arguments)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
-    try:
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(PpoOptimiser, "update", interrupted)
-            run(tmp_path, NEW)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(PpoOptimiser, "update", interrupted)
+        run(tmp_path, NEW)
     assert load_policy(tmp_path / "policy.safetensors").record["steps"] == BATCH
     run(tmp_path, RESUME)
     assert logged_updates(tmp_path) == [1, 2]
@@ -273,7 +269,7 @@ def test_the_commands_from_a_scene_file(tmp_path, monkeypatch, capsys):
         return json.loads(capsys.readouterr().out)
 
     monkeypatch.setattr("taichi_softbody.agents.scoreboard.SoftBodyVectorEnv", make_envs)
-    monkeypatch.setattr("taichi_softbody.envs.SoftBodyVectorEnv", make_envs)
+    monkeypatch.setattr("taichi_softbody.agents.learners._refinement.SoftBodyVectorEnv", make_envs)
     scene, policy = tmp_path / "toy.yaml", tmp_path / "run" / "policy.safetensors"
     scene.write_text("format: 1\ncreature: {body: {shape: box}}\n")
     words = [str(scene), "--out", str(policy.parent), "--threads", "1"]

@@ -85,14 +85,18 @@ class Grasp(VelocityTracking):
     def start_props(self, rng: np.random.Generator) -> np.ndarray:
         """The ball is at the first place drawn where it is clear of everything."""
         model, ball = self.model, self.ball
-        others = [body.vertices[body.surface] for body in (model, *self.props) if body is not ball]
-        skins = np.concatenate([*others, model.obstacle_vertices[model.obstacle_faces]])
+        others = [prop.vertices[prop.surface] for prop in self.props if prop is not ball]
+        scenery = np.concatenate([*others, model.obstacle_vertices[model.obstacle_faces]])
+        skins = np.concatenate([model.vertices[model.surface], scenery])
+        low, high = model.vertices.min(axis=0), model.vertices.max(axis=0)
         swollen = (self.home + START_CLEARANCE * (ball.vertices - self.home))[ball.surface]
         positions = np.concatenate([prop.vertices for prop in self.props])
         for _ in range(START_TRIES):
             shift = self._draw_shift(rng)
             way = self.home + np.outer([0, 1, 1], shift)  # or it could be wholly inside a body, or under the floor
-            if not len(crossing_pairs(np.concatenate([swollen + shift, way[None]]), skins)):
+            among_arms = ((low <= way[1]) & (way[1] <= high)).all()  # further off, the creature may lie between
+            blocked = len(crossing_pairs(way[None], skins if among_arms else scenery))
+            if not blocked and not len(crossing_pairs(swollen + shift, skins)):
                 positions[self.rows] += shift
                 return positions
         message = "it has no room to start untouched: move it further from what is around it"
