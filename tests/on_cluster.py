@@ -93,9 +93,7 @@ def test_the_command_on_an_octopus_whose_file_no_worker_can_read(nodes, register
         assert message in capsys.readouterr().err
 
     monkeypatch.setattr(scenes, "load_scene", load_and_remove)
-    monkeypatch.setattr(
-        "taichi_softbody.agents.learners._refinement.SoftBodyVectorEnv", partial(octopus_envs, register)
-    )
+    monkeypatch.setattr("taichi_softbody.agents.learners._refinement.refined_envs", partial(octopus_envs, register))
     assert main([str(file), *words]) == 0
     assert log(run)[["steps", "actors"]].tolist() == [(128, 2), (256, 2)]
     assert (log(run)["simulator_share"] > 0).all()

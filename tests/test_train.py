@@ -269,7 +269,7 @@ def test_the_commands_from_a_scene_file(tmp_path, monkeypatch, capsys):
         return json.loads(capsys.readouterr().out)
 
     monkeypatch.setattr("taichi_softbody.agents.scoreboard.SoftBodyVectorEnv", make_envs)
-    monkeypatch.setattr("taichi_softbody.agents.learners._refinement.SoftBodyVectorEnv", make_envs)
+    monkeypatch.setattr("taichi_softbody.agents.learners._refinement.refined_envs", make_envs)
     scene, policy = tmp_path / "toy.yaml", tmp_path / "run" / "policy.safetensors"
     scene.write_text("format: 1\ncreature: {body: {shape: box}}\n")
     words = [str(scene), "--out", str(policy.parent), "--threads", "1"]
