@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import taichi_softbody as tsb
 from taichi_softbody.agents import evaluate, train
 
-# PPO's budgets and settings are those of the shipped policies.
+# PPO's budgets and settings are those of version 0.1.0's policies.
 STEPS = {"octopus_swim": {"ppo": 880_000, "shac": 26_000}, "lamprey_swim": {"ppo": 400_000, "shac": 16_000}}
 SETTINGS = {"octopus_swim": {}, "lamprey_swim": {"hidden": (64, 64)}}
 SEEDS = 0, 1, 2

@@ -19,6 +19,7 @@ from taichi_softbody.envs.observations import centre_of_mass
 from taichi_softbody.errors import InputError, TaskError
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+PPO_LAMPREY = Path(__file__).with_name("policies") / "lamprey_ppo.safetensors"  # 400,000 steps, by version 0.1.0
 SCENE = CASES["thrust"].build()
 SMALL = {"num_envs": 3, "horizon": 4, "hidden": 8, "learning_rate": 0.02}
 OCTAHEDRON = np.vstack([np.eye(3), -np.eye(3)])
@@ -236,10 +237,10 @@ def test_the_lamprey_learns_to_steer_in_few_steps(tmp_path):
     words = ["lamprey_swim", "--method", "shac", "--steps", "16000", "--threads", "1", "--set", "hidden=64,64"]
     assert command.main([*words, "--out", str(tmp_path)]) == 0
     envs = tsb.SoftBodyVectorEnv("lamprey_swim", 16, threads=1)
-    learned, shipped = (
-        evaluate(envs, tsb.load_controller(own, envs), 16) for own in (tmp_path / "policy.safetensors", "lamprey_swim")
+    learned, by_ppo = (
+        evaluate(envs, tsb.load_controller(own, envs), 16) for own in (tmp_path / "policy.safetensors", PPO_LAMPREY)
     )
-    assert learned.returns.mean() > 0.95 * shipped.returns.mean() and learned.successes.mean() >= 0.8
+    assert learned.returns.mean() > 0.95 * by_ppo.returns.mean() and learned.successes.mean() >= 0.8
 
 
 @pytest.mark.parametrize(
