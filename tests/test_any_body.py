@@ -54,6 +54,7 @@ def test_a_buoyant_ball_rises_steadily():
         assert np.linalg.norm(sim.velocities, axis=2).max() < 2
 
 
+@pytest.mark.slow
 def test_a_block_under_the_friction_angle_sticks():
     sim = case("block_on_slope")
     run(sim, 1)
@@ -127,6 +128,7 @@ def test_a_stiff_rod_on_one_pin_swings_like_a_pendulum():
     assert np.interp(0, offsets, sim.dt * np.arange(1, 13)) == pytest.approx(quarter, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_pieces_of_one_mesh_fall_apart():
     """Each has rigid modes of its own: the pinned one stays, and the other falls freely."""
     cube = box((0.01, 0.01, 0.01), (1, 1, 1)).creature.body.build()

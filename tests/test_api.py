@@ -106,6 +106,7 @@ def test_a_moved_name_is_the_same_object_and_can_be_patched():
         from taichi_softbody.agents.policy import nothing  # noqa: F401
 
 
+@pytest.mark.slow
 def test_new_code_needs_no_released_name():
     """With the table emptied, every module still imports."""
     script = """

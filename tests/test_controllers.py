@@ -72,6 +72,7 @@ def test_policy_records_the_command_that_made_it(name):
     assert (record["init"] is not None) == (name in FINE_TUNED)
 
 
+@pytest.mark.slow
 def test_main_command_shows_the_escape(tmp_path):
     command = [sys.executable, "-m", "taichi_softbody.view", "octopus_bottle", "--headless", "--export", "run.npz"]
     assert "task done" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout

@@ -221,6 +221,7 @@ def test_diverged_environment_is_reported_and_terminated_with_finite_values():
     assert reward[1] == 0
 
 
+@pytest.mark.slow
 def test_training_starts_from_earlier_states_and_evaluation_from_rest():
     for training in (True, False):
         envs = short(0.2, 16, training=training, threads=1)

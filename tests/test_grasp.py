@@ -24,6 +24,7 @@ def crossings(sim):
     return sum(len(crossing_pairs(ball, body)) for body, ball in pairs)
 
 
+@pytest.mark.slow
 def test_shipped_policy_carries_the_ball_off():
     result = trial("policy", 8, threads=1)
     assert result.scores.successes.mean() >= 0.7

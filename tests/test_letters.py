@@ -42,6 +42,7 @@ def stretches(flags):
     return np.count_nonzero(np.diff(flags.astype(int), prepend=0) == 1)
 
 
+@pytest.mark.slow
 def test_h_tracks_its_sway():
     h = Played("h_exercise")
     target = np.array([h.run.model.scene.task.follow.at((k + 1) / 40) for k in range(len(h.x))])
@@ -109,6 +110,7 @@ def test_x_walks_on_feet_that_lift():
         assert stretches(x.x[:, sole, 1].min(axis=1) > 0.015 * x.length) >= 3
 
 
+@pytest.mark.slow
 def test_an_episode_depends_on_its_seed_alone_and_stays_finite():
     batch, alone = SoftBodyVectorEnv("letter_f_slide", 6, threads=1), SoftBodyVectorEnv("letter_f_slide")
     first, rng = batch.reset(seed=10)[0], np.random.default_rng(0)

@@ -138,6 +138,7 @@ def test_scales_from_a_tenth_to_ten_stay_stable(name):
     assert not sim.diverged.any() and np.ptp(sim.positions, axis=1).max() < 10 * sim.model.body_length
 
 
+@pytest.mark.slow
 def test_new_values_compile_nothing_spare_the_rest_and_repeat():
     sim, alone = tsb.Simulation(beam(1, 1, 1), 4, threads=1), tsb.Simulation(beam(1, 1, 1))
     sim.set_parameters(stiffness_scale=[1, 1.5, 0.6, 2])

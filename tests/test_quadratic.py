@@ -133,6 +133,7 @@ def test_a_payload_keeps_its_mass_and_its_centre_among_the_nodes():
     np.testing.assert_allclose(masses @ nodes, sim.model.masses @ sim.model.vertices, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_plank_floats_at_archimedes_depth():
     medium, solver = {"water": {"surface": True}}, HIGH | {"damping": 0.97}
     sim = Simulation(

@@ -37,6 +37,7 @@ def test_the_controller_does_its_task_at_any_stiffness(name):
 
 
 @pytest.mark.filterwarnings("ignore::taichi_softbody.errors.ConvergenceWarning")
+@pytest.mark.slow
 def test_a_hard_grip_on_a_light_object_stays_calm_in_long_steps():
     """Under fixed contact forces the object would topple faster than a step, which misleads a line search."""
     scene = tsb.load_scene("gripper_lift")

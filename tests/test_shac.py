@@ -191,6 +191,7 @@ def no_drawing(monkeypatch):
     monkeypatch.setattr("taichi_softbody.agents.runs._log.TrainingLog.draw", lambda self, title: None)
 
 
+@pytest.mark.slow
 def test_a_task_in_torch_learns_what_its_twin_in_numpy_does(tmp_path):
     one, other = (outputs(trained(tmp_path / task.__name__, task), task) for task in (Onward, InTorch))
     assert np.abs(one).max() > 0.01
@@ -211,6 +212,7 @@ def test_a_task_with_no_gradient_is_refused(tmp_path, monkeypatch, task, message
         trained(tmp_path, task)
 
 
+@pytest.mark.slow
 def test_a_run_repeats_resumes_and_can_be_fine_tuned_by_either_learner(tmp_path):
     first, twin = (trained(tmp_path / name, Onward, settings=SMALL | {"critic_weight": 1}) for name in "ab")
     before = outputs(first, Onward)

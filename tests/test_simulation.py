@@ -40,6 +40,7 @@ def test_result_is_the_same_alone_and_in_any_lane_of_any_batch(solver):
     np.testing.assert_array_equal(play(squeezing(19, solver=solver, threads=2), 17, 2), expected)
 
 
+@pytest.mark.slow
 def test_result_is_the_same_whatever_the_neighbours_do():
     quiet, busy = squeezing(5, threads=1), squeezing(5, threads=1)
     quiet.reset(np.arange(5) != 3)
