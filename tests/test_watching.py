@@ -82,10 +82,7 @@ def test_a_terminals_ctrl_c_spares_the_encoder(tmp_path):
     """A terminal signals the whole group of processes. The sign that frames exist is the first line of progress."""
     arguments = ["worm_walk", "--headless", "--seconds", "1e5", "--record", "a.mp4", "--export", "a.npz", *SMALL]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    script = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); import taichi_softbody.view as v"
-    with subprocess.Popen(
-        [sys.executable, "-c", f"{script}; exit(v.main())", *arguments], cwd=tmp_path, **pipes
-    ) as run:
+    with subprocess.Popen([sys.executable, "-m", "taichi_softbody.view", *arguments], cwd=tmp_path, **pipes) as run:
         try:
             assert any(line.startswith("Recording: ") for line in run.stderr)
             os.killpg(run.pid, signal.SIGINT)
