@@ -15,6 +15,7 @@ from taichi_softbody.physics.vectors import dot, length, lowest, squared
 from taichi_softbody.solver.collision import contacts, feature_edges, packets, poses
 from taichi_softbody.solver.collision.poses import BEYOND, EDGES, END, START, TRIANGLES
 from taichi_softbody.solver.layout import REPORT
+from taichi_softbody.solver.passes import in_any_lane
 
 vec3: TypeAlias = ti.math.vec3
 
@@ -206,8 +207,8 @@ def stop_crossings(a: ti.template(), p: ti.template(), g: int, w: int) -> None:
         contacts.measure_travel(a, p, g, w)
         held, kept = p.Lanes(0), ti.select(rounds < GENTLE_ROUNDS, 0.8, 0.0)
         for row in range(a.travel.shape[1]):
-            risk = at_risk(a, g, w, row) * unsettled
-            for lane in range(lanes):
+            risk = packets.greatest(at_risk(a, g, w, row) * unsettled, 0.0)
+            for lane in range(lanes * in_any_lane(p, risk)):
                 if risk[lane] > 0:
                     held[lane] += hits(a, p, g, w, lane, row, True, kept)
         unsettled = held

@@ -5,7 +5,7 @@ from typing import Any
 
 from taichi_softbody.backend import at, macro, ti
 from taichi_softbody.solver.addressing import address
-from taichi_softbody.solver.collision.packets import FAR, Packet, cross, dot, greatest, least, minus, variable
+from taichi_softbody.solver.collision.packets import FAR, Packet, cross, dot, greatest, least, minus, times, variable
 
 CORNER = 0.999  # a triangle's point with this much weight on one corner is left to that vertex
 SLACK = 0.02  # radians by which a triangle's point may lie outside a feature's wedge
@@ -32,9 +32,10 @@ def bounds(local: Packet, a: Any, feature: Any) -> tuple[Any, Any]:
     faces is FAR in any case, because it must pass another feature before it can come near.
     """
     (length, sine, cosine), (xs, ys, zs) = _shape(a, feature), zip(*local, strict=True)
-    rises = [(variable(y * sine), variable(z * cosine)) for y, z in zip(ys, zs, strict=True)]
-    beside = variable(0 - least(greatest(*(y + z for y, z in rises)), greatest(*(y - z for y, z in rises))))
-    exposed = greatest(*(y * cosine + greatest(z, 0 - z) * sine for _, y, z in local[:3]))
+    rises = [(variable(y * sine), z) for y, z in zip(ys, zs, strict=True)]
+    sides = [greatest(*(y + times(z, slope) for y, z in rises)) for slope in (cosine, variable(-cosine))]
+    beside = variable(0 - least(*sides))
+    exposed = greatest(*(y * cosine + times(greatest(z, 0 - z), sine) for _, y, z in local[:3]))
     gaps = [greatest(least(*parts) - end, 0 - greatest(*parts), 0.0) for parts, end in ((xs, length), (ys, 0), (zs, 0))]
     distance = variable(ti.select(exposed < 0, FAR, greatest(ti.sqrt(dot(gaps, gaps)), beside)))
     return distance, variable(ti.select(beside > 0, FAR, distance))

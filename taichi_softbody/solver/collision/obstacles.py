@@ -55,7 +55,10 @@ def _look_up_cluster(a: ti.template(), g: int, w: int, lane: int, cluster: int) 
             if node >= end:
                 break
             heights = vertex_triangle.heights(local, a, a.links[node, 1])
-            if packets.lowest(packets.greatest(heights, 0 - heights) - packets.greatest(nearest, radii)) < 0:
+            apart = packets.greatest(heights, 0 - heights, vertex_triangle.from_box(local, a, node))
+            if packets.lowest(apart - radii) >= 0:
+                nearest = packets.least(nearest, apart)
+            else:
                 offsets = ti.static(vertex_triangle.offsets(local, a, a.links[node, 1], heights))
                 nearest = packets.least(nearest, offsets[0])
                 if packets.lowest(offsets[0] - radii) < 0:
@@ -86,7 +89,7 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
     low, high = contacts.patch_box(a, a.start, w, lane, patch)
     packet, loaded = ti.static(packets.empty(3)), 0
     reach = _reach(a, a.clearance[g, a.vertices + patch][lane], radius)
-    clearances, found = packets.filled(reach), ti.static(packets.variables(radius, 0, 0, 0, 0, 0, 0, -1))
+    clearance, found = reach, ti.static(packets.variables(radius, 0, 0, 0, 0, 0, 0, -1))
     for obstacle in range(poses.count(a)):
         least, most = poses.local_box(a, g, lane, obstacle, START, low, high)
         node, end = a.trees[obstacle, EDGES] - 1, a.trees[obstacle, BEYOND]
@@ -100,10 +103,11 @@ def _look_up_patch(a: ti.template(), g: int, w: int, lane: int, patch: int, radi
             corners = ti.static(poses.local_packet(a, g, lane, obstacle, START, packet))
             local = ti.static(feature_edges.placed(corners, a, a.links[node, 1]))
             distances, hopes = feature_edges.bounds(local, a, a.links[node, 1])
-            clearances = packets.least(clearances, distances)
+            clearance = packets.least(clearance, packets.lowest(distances))
+            reach = packets.greatest(clearance, radius)
             if packets.lowest(hopes - found[0]) < 0:
                 feature_edges.keep_nearer(found, local, a, a.links[node, 1], hopes)
-    a.clearance[g, a.vertices + patch][lane] = packets.lowest(clearances)
+    a.clearance[g, a.vertices + patch][lane] = clearance
     for slot in range(PATCH):
         face, edge = PATCH * patch + slot, int(found[7][slot])
         if edge >= 0 and slot < a.patches[patch, 0]:

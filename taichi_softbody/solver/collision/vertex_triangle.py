@@ -28,6 +28,14 @@ def heights(packet: Packet, a: Any, triangle: Any) -> Any:
 
 
 @macro
+def from_box(packet: Packet, a: Any, node: Any) -> Any:
+    """A lower bound on the distance from a node's box."""
+    row = address(a.bounds, node)
+    box = [variable(at(a.bounds.flat, row + column)) for column in range(6)]
+    return greatest(*minus(box[:3], packet[0]), *minus(packet[0], box[3:]))
+
+
+@macro
 def offsets(packet: Packet, a: Any, triangle: Any, height: Any) -> tuple[Any, ...]:
     """The distance from the triangle's nearest point, and then x, y and z of the offset from it."""
     point, axes = minus(packet[0], _columns(a, triangle, 0, 3)), _columns(a, triangle, AXES, 6)
