@@ -5,7 +5,8 @@ python benchmarks/against_release.py ../release [SCENE ...] [--rounds 5] [--envs
 
 Each checkout runs in a process of its own, plays its own scene with its own controller, and then replays those
 activations on the bare simulator. The two take turns. `reference` stands for the reference octopus, and `neck` for
-every octopus in the bottle's neck. With --start, it times the first frame instead.
+every octopus in the bottle's neck. With --played, it times one whole episode with its controller instead, and with
+--start, the first frame.
 """
 
 import argparse
@@ -56,6 +57,25 @@ def _prepare(name: str, num_envs: int) -> None:
     _ready["run"] = replaying(sim, np.array(levels))
 
 
+def _prepare_episode(name: str, num_envs: int) -> None:
+    from taichi_softbody import load_scene
+    from taichi_softbody.agents.controllers import scene_controller
+    from taichi_softbody.envs import SoftBodyVectorEnv
+
+    scene, controller = scene_controller(load_scene(name), None)
+    assert controller is not None
+    envs = SoftBodyVectorEnv(scene, 1, threads=1)
+
+    def run() -> float:
+        observations, drive = envs.reset(seed=0)[0], controller.driver(envs.episodes)
+        start = time.perf_counter()
+        for _ in range(envs.episodes.limit):
+            observations = envs.step(drive(observations))[0]
+        return envs.episodes.limit / (time.perf_counter() - start)
+
+    _ready["run"] = run
+
+
 def _rate() -> float:
     return _ready["run"]()
 
@@ -87,6 +107,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="SCENE", default=["reference", "neck", *shipped_scenes()])
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--envs", type=int, default=16)
+    parser.add_argument("--played", action="store_true")
     parser.add_argument("--start", action="store_true")
     args = parser.parse_args()
     spawn, checkouts = multiprocessing.get_context("spawn"), (Path(__file__).resolve().parents[1], args.other.resolve())
@@ -94,8 +115,10 @@ def main() -> None:
         return _time_starts(checkouts, args.rounds)
     sides = [ProcessPoolExecutor(1, spawn, _enter, (checkout,)) for checkout in checkouts]
     print("| Scene | Steps/s | The other's | Ratio (range) |\n| --- | --- | --- | --- |")
-    for name in args.names:
-        for preparing in [side.submit(_prepare, name, args.envs) for side in sides]:
+    for name in [name for name in args.names if not (args.played and name in ("reference", "neck"))]:
+        for preparing in [
+            side.submit(_prepare_episode if args.played else _prepare, name, args.envs) for side in sides
+        ]:
             preparing.result()
         rates = np.array([[side.submit(_rate).result() for side in sides] for _ in range(1 + args.rounds)])[1:]
         ratios, (ours, theirs) = rates[:, 0] / rates[:, 1], np.median(rates, axis=0)

@@ -8,6 +8,8 @@ from scipy.linalg import cholesky_banded
 from scipy.linalg.blas import get_blas_funcs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+PAIRS = np.tril_indices(4)  # of a tet's corners
+
 
 def _narrowest_order(vertices: np.ndarray, tets: np.ndarray) -> np.ndarray:
     """Of the vertices, for the fewest bands: Cuthill and McKee's, as they are, or swept along the axes."""
@@ -23,9 +25,11 @@ class BandedSystem:
 
     def __init__(self, vertices: np.ndarray, tets: np.ndarray) -> None:
         self._rank = (3 * np.argsort(_narrowest_order(vertices, tets))[:, None] + np.arange(3)).ravel()
-        own = self._rank.reshape(-1, 3)[tets].reshape(-1, 12)
-        rows, columns = np.broadcast_arrays(own[:, :, None], own[:, None, :])
-        self._width, lower = int((rows - columns).max()), np.flatnonzero(rows >= columns)
+        own = self._rank.reshape(-1, 3)[tets].transpose(1, 2, 0)
+        first, second = np.broadcast_arrays(own[PAIRS[0], :, None], own[PAIRS[1], None])
+        rows, columns = np.maximum(first, second), np.minimum(first, second)
+        distinct = np.not_equal(*PAIRS)[:, None, None, None]
+        self._width, lower = int((rows - columns).max()), np.flatnonzero(distinct | (first >= second))
         self._places, entries = np.unique((columns * self._width + rows).ravel()[lower], return_inverse=True)
         sizes = len(self._places), rows.size
         self._assembly = sparse.csr_array((np.ones(len(lower), np.float32), (entries, lower)), sizes)
@@ -36,6 +40,10 @@ class BandedSystem:
 
         It works in the precision of `blocks`. Raises LinAlgError unless the matrix is positive definite.
         """
+        return self._solve_pairs(diagonal, blocks.reshape(-1, 4, 3, 4, 3).transpose(1, 3, 2, 4, 0)[PAIRS], rows)
+
+    def _solve_pairs(self, diagonal: np.ndarray, blocks: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The same with `blocks` (PAIRS, 3, 3, tets)."""
         width, count = self._width, self._size // self._width
         bands = np.zeros((self._size, width + 1), blocks.dtype)
         bands.ravel()[self._places] = self._assembly @ blocks.ravel()

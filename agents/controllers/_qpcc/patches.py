@@ -38,6 +38,7 @@ class PatchFinder:
         self._ground, self._grid, self._dt, self._length = ground, np.array(grid), dt, model.body_length
         self._skin, self._weight = np.unique(model.surface), -model.weights[:, 1].sum()
         self._scales = next((e.corners[:, 1:] for e in model.energies if e.law is laws.directional), None)
+        self._even = friction_cone(ground, np.array([1.0, 0.0]))
 
     def find(self, positions: np.ndarray, velocities: np.ndarray, loads: np.ndarray) -> Patches:
         """`loads` (n,) is how hard the body presses each vertex down. A patch acts where its load is."""
@@ -52,7 +53,7 @@ class PatchFinder:
             closeness = np.exp((heights.min() - heights) / (TOUCHING * self._length))
             weights = closeness * (np.maximum(loads[own], 0) + LIGHT_LOAD * self._weight / len(near))
             row[own] = weights / weights.sum()
-            cone[:] = friction_cone(self._ground, self._heading(positions, row))
+            cone[:] = self._even if self._scales is None else friction_cone(self._ground, self._heading(positions, row))
         gaps = np.maximum(shares @ positions[:, 1], 0)
         return Patches(cells, shares, gaps, shares @ reached < TOUCHING * self._length, cones)
 
@@ -65,8 +66,7 @@ class PatchFinder:
         return index[:, 0] * self._grid[1] + index[:, 1]
 
     def _heading(self, positions: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        if self._scales is None:
-            return np.array([1.0, 0.0])
+        assert self._scales is not None
         x, _, z = shares @ (positions[self._scales[:, 1]] - positions[self._scales[:, 0]])
         angle = np.arctan2(z, x)
         return np.array([np.cos(angle), np.sin(angle)])

@@ -32,15 +32,15 @@ class Planner:
         self, frame: Frame, goals: Sequence[tuple[Goal, float]], levels: np.ndarray, relaxed: Collection[str] = ()
     ) -> tuple[Problem, Patches]:
         """Each goal comes with its time. `levels` is the last command."""
-        dynamics, pose = self.dynamics, self.dynamics.pose(frame.positions)
-        loads = -(pose.forces + dynamics.weights + dynamics.muscle_forces(pose, levels))[:, 1]
+        dynamics, shape = self.dynamics, self.dynamics.shape(frame.positions)
+        loads = -(shape.forces + dynamics.weights + (levels @ shape.pulls).reshape(-1, 3))[:, 1]
         patches = self._finder.find(frame.positions, frame.velocities, loads)
         contact = along_axes(patches.shares)
         nothing = Aim(np.zeros((1, frame.positions.size)), np.zeros(1), np.ones(1))  # so that no array is empty
         aims = [nothing, *(self.aims.aim(goal, frame, time) for goal, time in goals)]
         measures, wanted, weights = map(np.concatenate, zip(*aims, strict=True))
         kept, count = weights > 0, len(contact)
-        response = dynamics.respond(pose, frame.velocities, frame.forces, np.vstack([contact, measures[kept]]))
+        response = dynamics.response(shape, frame.velocities, frame.forces, np.vstack([contact, measures[kept]]))
         linear = np.hstack([response.by_level, self.unit_force * response.by_force @ contact.T]) / self.unit_speed
         drift = response.free[:count].reshape(-1, 3) + np.outer(patches.gaps / dynamics.dt, [0, 1, 0])
 
