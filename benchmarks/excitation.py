@@ -27,8 +27,9 @@ from taichi_softbody.scene.schema._scene import ExcitationModel
 STEPS = {"lamprey": 400_000, "starfish": 400_000, "octopus": 800_000}
 ANIMALS = tuple(STEPS)
 FIRST_SEED = 1_000_000  # of the episodes that are scored
-SMOOTHED = 10  # updates, in a curve
+POINTS = 20  # of a curve
 MODELS = get_args(ExcitationModel)
+LABELS = {"independent": "indep."}
 BARS = {
     "mean_return": "return",
     "core_seconds": "processor time of training (s)",
@@ -49,6 +50,7 @@ class Row(NamedTuple):
     core_seconds: float
     jerk: float  # RMS over vertices and control steps
     roughness: float  # the RMS difference in excitation between neighbouring segments
+    curve: str  # the mean reward per step in each of POINTS equal parts of the training
 
 
 def score(scene: Scene, policy: Policy, episodes: int, threads: int | None) -> tuple[np.ndarray, float, float]:
@@ -79,14 +81,16 @@ def compare(animal: str, model: str, out: Path, *, steps: int, episodes: int, se
     result = train(scene, folder, method="ppo", steps=steps, seed=seed, threads=threads, progress=False)
     times = time.perf_counter() - wall, time.process_time() - core
     returns, *smoothness = score(scene, load_policy(result.policy), episodes, threads)
-    rewards = read_log(folder)["mean_reward"]
-    third, last = (part.mean() for part in np.split(rewards.repeat(4), 4)[2:])
+    rewards = np.genfromtxt(folder / "log.csv", delimiter=",", names=True, ndmin=1)["mean_reward"]
+    third, last = part_means(rewards, 4)[2:]
+    curve = " ".join(f"{mean:.3f}" for mean in part_means(rewards, POINTS))
     sizes = warm_up.episodes.nerves.num_actions, result.steps
-    return Row(animal, model, seed, *sizes, returns.mean(), 1 - third / last, *times, *smoothness)
+    figures = (float(f"{figure:.4g}") for figure in (returns.mean(), 1 - third / last, *times, *smoothness))
+    return Row(animal, model, seed, *sizes, *figures, curve)
 
 
-def read_log(folder: Path) -> np.ndarray:
-    return np.genfromtxt(folder / "log.csv", delimiter=",", names=True, ndmin=1)
+def part_means(values: np.ndarray, parts: int) -> np.ndarray:
+    return values.repeat(parts).reshape(parts, -1).mean(axis=1)
 
 
 def read_rows(table: Path) -> list[Row]:
@@ -103,16 +107,14 @@ def plot(rows: list[Row], out: Path) -> None:
     for animal, (curves, *bars) in zip(animals, figure.subplots(len(animals), 5, squeeze=False), strict=True):
         own = [row for row in rows if row.animal == animal]
         for row in own:
-            log = read_log(out / f"{animal}_{row.model}_{row.seed}")
-            window = np.ones(min(SMOOTHED, len(log)))
-            steps, rewards = (np.convolve(log[key], window / len(window), "valid") for key in ("steps", "mean_reward"))
+            steps, rewards = (np.arange(POINTS) + 0.5) / POINTS * row.steps, np.array(row.curve.split(), float)
             curves.plot(steps / 1000, rewards, f"C{MODELS.index(row.model)}", linewidth=1)
         curves.set(xlabel="thousands of steps", ylabel=animal, title="reward per step, in training")
         for axes, (name, title) in zip(bars, BARS.items(), strict=True):
             for model in dict.fromkeys(row.model for row in own):
                 values = [getattr(row, name) for row in own if row.model == model]
-                axes.bar(model[:6], np.mean(values), color=f"C{MODELS.index(model)}")
-                axes.plot([model[:6]] * len(values), values, "k.")  # each seed
+                axes.bar(LABELS.get(model, model), np.mean(values), color=f"C{MODELS.index(model)}")
+                axes.plot([LABELS.get(model, model)] * len(values), values, "k.")  # each seed
             axes.set_title(title)
     figure.savefig(out / "excitation.png", dpi=80)
 
@@ -127,7 +129,7 @@ def run(out: Path, animals: list[str], models: list[str], seeds: list[int], step
             line = "{:9} {:12} {:4} {:7} {:7} {:7.1f} {:9.1%} {:8.0f} {:9.0f} {:7.1f} {:10.4f}"
             print(line.format(*rows[-1]), flush=True)
             with (out / "excitation.csv").open("w", newline="") as file:
-                csv.writer(file).writerows([Row._fields, *rows])
+                csv.writer(file, lineterminator="\n").writerows([Row._fields, *rows])
             plot(rows, out)
 
 
