@@ -14,7 +14,15 @@ from taichi_softbody.geometry.crossing import crossing_pairs
 from taichi_softbody.scene import shipped_scenes
 
 EPISODES = 16
-FINE_TUNED = ["octopus_bottle", "biped_walk", "biped_jump", "tetrapus_rough", "dolphin_somersault", "dolphin_ball"]
+FINE_TUNED = [
+    "octopus_bottle",
+    "biped_walk",
+    "biped_jump",
+    "tetrapus_rough",
+    "dolphin_leap",
+    "dolphin_somersault",
+    "dolphin_ball",
+]
 
 
 @pytest.mark.slow
