@@ -50,8 +50,8 @@ class Linearisation:
         self._moduli = np.ascontiguousarray(solid.constants[:, 6:].T)
         self._passive = np.ascontiguousarray(fibres.constants[:, 6:].T)[muscles.PACKED]
         self._dofs = 3 * self.tets.T[:, None] + np.arange(3)[:, None]
-        self._pulled, self._pulling = self._pull_table(sparse.coo_array(fibres.drive))
-        self._actuators = fibres.drive.shape[1]
+        drive = sparse.coo_array(fibres.drive)
+        self._actuators, (self._pulled, self._pulling) = drive.shape[1], self._pull_table(drive)
 
         lame, damping = self._moduli.T / [2, 3], np.zeros((len(self.tets), 3))
         if damped := sets.get(viscosity.rayleigh):
@@ -62,7 +62,7 @@ class Linearisation:
         self._inertia = (self.masses + dt * np.bincount(self.tets.ravel(), damping[:, 2].repeat(4))).repeat(3)
         stiffest = (2 * shear + bulk + dt * dt * self._passive.max(axis=(0, 1))) * (g * g).sum(axis=1)
         ratios = np.bincount(self.tets.T.ravel(), stiffest.ravel()) / self._inertia[::3]
-        self._precision = np.float32 if ratios.max() < WELL_CONDITIONED else np.float64
+        self._precision: type[np.floating] = np.float32 if ratios.max() < WELL_CONDITIONED else np.float64
         first, second = g[PAIRS[0]], g[PAIRS[1]]
         along = dt * dt * np.einsum("pjt,kjlmt,pmt->pklt", first, self._passive[SQUARE][:, :, SQUARE], second)
         self._shear, self._bulk, self._along = (own.astype(self._precision, "C") for own in (shear, bulk, along))
