@@ -1,4 +1,4 @@
-"""SoftCon's figure 10: learn to swim under each excitation model, with equal step budgets.
+"""SoftCon's figure 10: learn to swim under each excitation model, for long enough that the curves level.
 
 python benchmarks/excitation.py --out runs/excitation [--steps N] [--episodes 32] [--seeds 0 1 2] [--threads N]
 
@@ -24,8 +24,9 @@ from taichi_softbody.command import exit_status, positive_int, seed_int
 from taichi_softbody.envs import SoftBodyVectorEnv
 from taichi_softbody.scene.schema._scene import ExcitationModel
 
-STEPS = {"lamprey": 400_000, "starfish": 400_000, "octopus": 800_000}
-ANIMALS = tuple(STEPS)
+STEPS = 1_000_000
+INDEPENDENT_STEPS = {"lamprey": 1_500_000, "starfish": 1_500_000, "octopus": 3_200_000}  # that model levels later
+ANIMALS = tuple(INDEPENDENT_STEPS)
 FIRST_SEED = 1_000_000  # of the episodes that are scored
 POINTS = 20  # of a curve
 MODELS = get_args(ExcitationModel)
@@ -125,7 +126,8 @@ def run(out: Path, animals: list[str], models: list[str], seeds: list[int], step
     print("animal    model        seed actions   steps  return late gain wall (s)  core (s)    jerk  roughness")
     for animal, seed, model in product(animals, seeds, models):
         if (animal, model, seed) not in (row[:3] for row in rows):
-            rows.append(compare(animal, model, out, steps=steps or STEPS[animal], seed=seed, **options))
+            budget = steps or (INDEPENDENT_STEPS[animal] if model == "independent" else STEPS)
+            rows.append(compare(animal, model, out, steps=budget, seed=seed, **options))
             line = "{:9} {:12} {:4} {:7} {:7} {:7.1f} {:9.1%} {:8.0f} {:9.0f} {:7.1f} {:10.4f}"
             print(line.format(*rows[-1]), flush=True)
             with (out / "excitation.csv").open("w", newline="") as file:
@@ -136,7 +138,7 @@ def run(out: Path, animals: list[str], models: list[str], seeds: list[int], step
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True, help="a directory for the runs, the table and the plot")
-    parser.add_argument("--steps", type=positive_int, help="control steps for each run (default: the animal's own)")
+    parser.add_argument("--steps", type=positive_int, help="control steps for each run (default: enough to level)")
     parser.add_argument("--episodes", type=positive_int, default=32)
     parser.add_argument("--seeds", type=seed_int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--threads", type=positive_int)
