@@ -1,6 +1,6 @@
 """SoftCon's figure 10: learn to swim under each excitation model, for long enough that the curves level.
 
-python benchmarks/excitation.py --out runs/excitation [--steps N] [--episodes 32] [--seeds 0 1 2] [--threads N]
+python benchmarks/excitation.py --out runs/excitation [--steps N] [--episodes 100] [--seeds 0 1 2] [--threads N]
 
 It takes hours. Rows that DIR/excitation.csv already has are kept, so it can be stopped and started again.
 """
@@ -139,7 +139,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True, help="a directory for the runs, the table and the plot")
     parser.add_argument("--steps", type=positive_int, help="control steps for each run (default: enough to level)")
-    parser.add_argument("--episodes", type=positive_int, default=32)
+    parser.add_argument("--episodes", type=positive_int, default=100)
     parser.add_argument("--seeds", type=seed_int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--threads", type=positive_int)
     parser.add_argument("--animals", nargs="+", choices=ANIMALS, default=list(ANIMALS))
