@@ -4,6 +4,7 @@ python benchmarks/soak.py [ID ...] [--steps 1000000] [--makes 200] [--seed 0]
 """
 
 import argparse
+import ctypes
 import gc
 import multiprocessing
 import sys
@@ -42,6 +43,8 @@ class Usage(NamedTuple):
         sys._clear_type_cache()  # it keeps the names of up to 4,096 attributes
         while gc.collect():  # a finaliser can leave garbage for the next collection
             pass
+        if psutil.LINUX and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+            trim(0)  # glibc keeps tens of freed megabytes, which would look like a leak or hide one
         process = psutil.Process()
         descriptors = process.num_handles() if psutil.WINDOWS else process.num_fds()
         counts = descriptors, process.num_threads(), len(process.children(recursive=True))

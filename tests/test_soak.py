@@ -3,6 +3,7 @@
 import itertools
 import mmap
 import os
+import platform
 import weakref
 
 import numpy as np
@@ -70,6 +71,18 @@ def leak():
 def test_usage_sees_a_leak():
     """In a new process, as in the benchmark. Here, what earlier tests free could hide it."""
     assert soak._apart(leak)[0] == ["megabytes", "blocks", "descriptors"]
+
+
+def leak_into_freed_memory():
+    kept = [b"x" * size for size in [50_000] * 1000][::10]  # these stop the heap from shrinking
+    before = soak.Usage.now()
+    kept += [b"x" * size for size in [50_000] * 200]
+    return soak.Usage.now().grown_since(before)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is asked for its freed memory")
+def test_freed_memory_hides_no_leak():
+    assert soak._apart(leak_into_freed_memory) == ["megabytes"]
 
 
 def test_closed_environments_leave_nothing_behind(monkeypatch):
